@@ -1,0 +1,1 @@
+"""What each paper prints: its model, formulas and tables, with no judgement."""
