@@ -1,5 +1,6 @@
 """Pulse vaccination models with delays: closed forms, simulation and exact thresholds."""
 
+from pvslib._algebra import equal as formulas_equal
 from pvslib._model import Model
 from pvslib._terms import t
 
@@ -7,5 +8,6 @@ __version__ = "1.0.0"
 
 __all__ = [
     "Model",
+    "formulas_equal",
     "t",
 ]

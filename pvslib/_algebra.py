@@ -1,0 +1,200 @@
+"""Decide whether two formulas are equal: by a proof, or by a point at which they differ."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mpmath
+import sympy as sp
+from sympy.core.evalf import PrecisionExhausted
+from sympy.core.function import AppliedUndef
+
+POINTS = 40  # agreeing points after which a proof is tried
+DRAWS = 600  # a logarithm may be real on a small part of the parameter space only
+SIMPLIFY_UP_TO = 60  # operations; beyond this `simplify` may take minutes
+
+
+def equal(a: Any, b: Any) -> bool:
+    """Return whether two formulas are equal wherever both are real.
+
+    True is a proof by sympy. False rests on a point, drawn with a fixed seed and within the
+    symbols' assumptions, at which the two differ in arbitrary precision.
+
+    Parameters
+    ----------
+    a, b : expression
+        A float stands for its decimal digits, and a term such as ``S(t)`` for any real number.
+
+    Raises
+    ------
+    ValueError
+        If there is neither a proof nor such a point.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> from pvslib import formulas_equal
+    >>> b, T = sp.symbols("b T", positive=True)
+    >>> formulas_equal(1 / (1 - sp.exp(-b * T)), 1 + 1 / (sp.exp(b * T) - 1))
+    True
+    >>> formulas_equal(1 / (1 - sp.exp(-b * T)), 1 / (sp.exp(b * T) - 1))
+    False
+    """
+    pair = _comparable(sp.Tuple(exact(a, "a"), exact(b, "b")))
+    if pair[0] == pair[1]:
+        return True
+    agree = _agree_at_points(pair)
+    if agree is False:
+        return False
+    if _proved_zero(pair[0] - pair[1], real=bool(agree) and not pair.has(sp.I)):
+        return True
+    raise ValueError(
+        f"Cannot decide whether {a} equals {b}: no point tells them apart, and sympy finds no "
+        "proof. Declare the symbols positive where they are, or compare smaller parts."
+    )
+
+
+def exact(value: Any, argument: str) -> Any:
+    """Return `value` as a sympy expression, with fractions in place of floats."""
+    try:
+        expr = sp.sympify(value, strict=True)  # strict: text is never evaluated
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix or expr.has(sp.nan, sp.zoo):
+        raise ValueError(f"{argument} is {value!r}; give one number or one sympy expression.")
+    return expr.xreplace({x: sp.Rational(f"{float(x):.15g}") for x in expr.atoms(sp.Float)})
+
+
+def vanishes(expr: Any) -> bool:
+    """Return whether `expr` cancels to zero as a rational function of its exponentials."""
+    plain = _without_exponentials(expr)[0]
+    return bool(_numerator(plain) == 0)
+
+
+def _comparable(pair: Any) -> Any:
+    """Carry out sums, integrals and derivatives, and turn unknown functions into symbols."""
+    names = sorted(symbol.name for symbol in pair.free_symbols if not symbol.is_Dummy)
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(
+                f"The formulas hold two different symbols named {name!r}; "
+                "create the symbol once and use it in both."
+            )
+    pair = pair.doit().replace(
+        lambda e: isinstance(e, AppliedUndef), lambda e: e.func(*map(sp.expand, e.args))
+    )
+    if pair.has(AppliedUndef) and pair.has(sp.Integral, sp.Sum, sp.Subs):
+        return pair  # a function under an integral is not one number
+    terms = sp.ordered(pair.atoms(AppliedUndef, sp.Derivative))
+    return pair.xreplace({e: sp.Dummy(str(e), **{**e.assumptions0, "real": True}) for e in terms})
+
+
+def _points(symbols: Sequence[Any]) -> Iterator[list[Any]]:
+    generator = random.Random(0)
+
+    def draw(symbol: Any, decades: float) -> Any:
+        size = 10 ** generator.uniform(-decades, decades * 0.7)
+        value = sp.Rational(round(size * 2**30), 2**30)  # exact in binary too
+        if symbol.is_integer:
+            value = sp.Integer(generator.randint(1, 9))
+            value = 2 * value if symbol.is_even else 2 * value - 1 if symbol.is_odd else value
+        negative = symbol.is_nonpositive or (not symbol.is_nonnegative and generator.random() < 0.5)
+        return -value if negative else value
+
+    for attempt in range(DRAWS if symbols else 1):
+        point = [draw(symbol, 1 + attempt % 3) for symbol in symbols]
+        if all(sp.check_assumptions(x, s) for x, s in zip(point, symbols, strict=True)):
+            yield point
+
+
+def _agree_at_points(pair: Any) -> bool | None:
+    """Compare at seeded points; None if no point says anything."""
+    if pair.has(AppliedUndef):
+        return None
+    symbols = sorted(pair.free_symbols, key=lambda symbol: symbol.name)
+    function = sp.lambdify(symbols, list(pair), "mpmath", dummify=True, docstring_limit=0)
+    is_complex = pair.has(sp.I)
+    agreed, one_is_real = 0, None
+    with mpmath.workdps(60):
+        for point in _points(symbols):
+            try:
+                a, b = map(mpmath.mpmathify, function(*map(mpmath.mpf, point)))
+            except (ArithmeticError, NameError, TypeError, ValueError):
+                continue
+            real = [is_complex or abs(x.imag) <= 1e-45 * abs(x) for x in (a, b)]
+            at = dict(zip(symbols, point, strict=True))
+            if not all(real):
+                one_is_real = at if any(real) else one_is_real
+                continue
+            if abs(a - b) > 1e-45 * (abs(a) + abs(b)) and _differ(pair, at):
+                return False
+            agreed += 1
+            if agreed == POINTS:
+                break
+    if not agreed and one_is_real is not None and _differ(pair, one_is_real):
+        return False
+    return True if agreed else None
+
+
+def _differ(pair: Any, point: dict[Any, Any]) -> bool:
+    """Confirm a difference with error bounds, so that rounding cannot cause it."""
+    try:
+        gap = (pair[0] - pair[1]).xreplace(point).evalf(15, strict=True, maxn=200)
+    except PrecisionExhausted:
+        return False
+    return bool(gap.is_finite and gap.is_zero is False)
+
+
+def _proved_zero(difference: Any, *, real: bool) -> bool:
+    plain, logarithms = _without_exponentials(difference)
+    if real:
+        plain = plain.replace(sp.log, lambda argument: _split_logarithm(argument, logarithms))
+    plain = plain.replace(
+        lambda e: e.is_Pow and not e.exp.is_Integer, lambda e: sp.factor(e.base) ** e.exp
+    )
+    numerator = _numerator(plain)
+    # Multiplying out turns squares of roots back into rational functions.
+    if numerator == 0 or _numerator(sp.expand(numerator)) == 0:
+        return True
+    return bool(sp.count_ops(difference) <= SIMPLIFY_UP_TO and sp.simplify(difference) == 0)
+
+
+def _numerator(expr: Any) -> Any:
+    return sp.sfield(expr, expand=False)[1].numer.as_expr() if not expr.is_Number else expr
+
+
+def _without_exponentials(expr: Any) -> tuple[Any, dict[Any, Any]]:
+    """Write exp(-2 b T - r T) as 1 / (x**2 y); also return the logarithms of x and y."""
+
+    def split(argument: Any) -> Any:
+        above, below = sp.fraction(sp.cancel(argument))
+        return sp.Mul(*(sp.exp(term / below) for term in sp.Add.make_args(above)))
+
+    expr = expr.rewrite([sp.sinh, sp.cosh, sp.tanh, sp.coth], sp.exp).replace(sp.exp, split)
+    parts = {e: e.exp.as_coeff_Mul(rational=True) for e in sp.ordered(expr.atoms(sp.exp))}
+    if expr.has(sp.E) and any(base == 1 for _, base in parts.values()):
+        parts[sp.E] = (sp.S.One, sp.S.One)
+    units: dict[Any, Any] = {}
+    for multiple, base in parts.values():
+        units[base] = sp.gcd(units.get(base, 0), multiple)
+    symbols = {base: sp.Dummy("x", positive=base.is_real or None) for base in units}
+    rule = {e: symbols[base] ** (k / units[base]) for e, (k, base) in parts.items()}
+    logarithms = {x: base * units[base] for base, x in symbols.items() if x.is_positive}
+    return expr.xreplace(rule), logarithms
+
+
+def _split_logarithm(argument: Any, known: dict[Any, Any]) -> Any:
+    """Write a real logarithm as a sum of log|f| over the irreducible factors f."""
+    total = sp.S.Zero
+    for factor in sp.Mul.make_args(sp.factor(argument)):
+        base, power = factor.as_base_exp()
+        if base.is_Rational:
+            primes = sp.factorrat(abs(base)).items()
+            total += power * sum(n * sp.log(prime) for prime, n in primes)
+        elif base in known:
+            total += power * known[base]
+        else:
+            total += power * sp.log(base if base.is_positive else sp.Abs(base, evaluate=False))
+    return total
