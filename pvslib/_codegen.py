@@ -1,0 +1,196 @@
+"""From a model's sympy equations to one numeric function.
+
+Symbols are printed by position (``y0``, ``z0``, ``p[0]``), so no name ever becomes code.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.core.relational import Relational
+from sympy.printing.pycode import PythonCodePrinter
+
+from pvslib._jit import Callback
+from pvslib._model import Model
+from pvslib._terms import delay_of, t
+
+# What the generated function writes to `out`, for n compartments:
+FLOW = 0  # the n rates, then for each the sum of the sizes of its terms
+PULSE = 1  # the n values after a pulse
+NOISE = 2  # n factors for each Wiener process
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """What a set of parameters makes of a model."""
+
+    constants: NDArray[np.float64]  # the argument `p`; it begins with the delays
+    delays: list[float]
+    period: float  # infinite if there is no pulse
+    switches: list[float]  # times at which a condition in the flow changes
+
+
+class CompiledModel:
+    """A model as ``callback(part, t, y, z, p, out)``.
+
+    ``y`` is the state, and ``z[j]`` is compartment ``lagged[j, 0]`` at the delay numbered
+    ``lagged[j, 1]``. Where a delay is zero, ``y`` is read in place of ``z``.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        lagged = [
+            (model.compartments.index(term.func), model.delays.index(delay_of(term)))
+            for term in model.lagged
+        ]
+        self.lagged = np.array(lagged, dtype=np.int64).reshape(-1, 2)
+        self._state = {
+            c(t): sp.Symbol(f"y{i}", real=True) for i, c in enumerate(model.compartments)
+        }
+        self._state |= {term: sp.Symbol(f"z{j}", real=True) for j, term in enumerate(model.lagged)}
+        self._varying = (t, *self._state.values())
+        flow = [rate.xreplace(self._state) for rate in model.flow.values()]
+        self.reads_time = any(rate.has(t) for rate in flow)
+
+        switches = self._switches(flow)
+        self._switch_count = len(switches)
+        self._constants = [*model.delays, model.period if model.pulse else sp.S.Zero, *switches]
+        self.callback = _compile(self._source(flow, lagged))
+        positions = {s: sp.Symbol(f"a{i}") for i, s in enumerate(model.parameters)}
+        values = ", ".join(_print(c.xreplace(positions)) for c in self._constants)
+        arguments = ", ".join(map(str, positions.values()))
+        self._evaluate = _define(f"def function({arguments}):\n    return [{values}]")
+
+    def numbers(self, values: dict[str, float]) -> Numbers:
+        """Evaluate all that depends on the parameters alone, given `Model.values`."""
+        try:
+            constants = self._evaluate(*values.values())
+            finite = math.isfinite(sum(constants))
+        except (ArithmeticError, ValueError, TypeError):
+            finite = False
+        if not finite:
+            raise ValueError(
+                "params make a term of the model undefined or infinite, as a division by zero "
+                "does; change the values, or write the term's limit with Piecewise."
+            )
+        count = len(self._model.delays)
+        for delay, value in zip(self._model.delays, constants, strict=False):
+            if value < 0:
+                raise ValueError(
+                    f"params make the delay {delay} equal {value:g}, a future value; "
+                    "give a delay that is not negative."
+                )
+        period = constants[count] if self._model.pulse else math.inf
+        if period <= 0:
+            raise ValueError(
+                f"params make the period {self._model.period} equal {period:g}; "
+                "give a positive period."
+            )
+        switches = constants[count + 1 : count + 1 + self._switch_count]
+        return Numbers(np.array(constants, dtype=float), constants[:count], period, switches)
+
+    def _switches(self, flow: list[Any]) -> list[Any]:
+        """Solve each condition that is linear in time, so that no burst is stepped over."""
+        rates = sp.Tuple(*flow)
+        gaps = {condition.lhs - condition.rhs for condition in rates.atoms(Relational)}
+        gaps |= {step.args[0] for step in rates.atoms(sp.Heaviside, sp.sign, sp.Abs)}
+        gaps |= {a - b for m in rates.atoms(sp.Min, sp.Max) for a in m.args for b in m.args}
+        roots = set()
+        for gap in gaps:
+            slope = gap.diff(t)
+            if slope != 0 and not slope.has(t) and not gap.has(*self._state.values()):
+                roots.add(sp.Piecewise((0, sp.Eq(slope, 0)), (-gap.subs(t, 0) / slope, True)))
+        return sorted(roots, key=sp.default_sort_key)
+
+    def _source(self, flow: list[Any], lagged: list[tuple[int, int]]) -> str:
+        model = self._model
+        parts = {
+            FLOW: flow + [sp.Add(*map(_size, sp.Add.make_args(rate))) for rate in flow],
+            PULSE: [model.pulse.get(c, c(t)) for c in model.compartments],
+            NOISE: [row.get(c, sp.S.Zero) for row in model.noise for c in model.compartments],
+        }
+        lines = [f"y{i} = y[{i}]" for i in range(len(flow))]
+        lines += [f"z{j} = y{i} if p[{d}] == 0.0 else z[{j}]" for j, (i, d) in enumerate(lagged)]
+        for part, expressions in parts.items():
+            if expressions:
+                codes = [_print(self._hoist(e.xreplace(self._state))) for e in expressions]
+                targets = ", ".join(f"out[{i}]" for i in range(len(codes)))
+                lines.append(f"if part == {part}: {targets} = {', '.join(codes)}")
+        return "\n    ".join(["def function(part, t, y, z, p, out):", *lines])
+
+    def _hoist(self, expr: Any, guarded: bool = False) -> Any:
+        """Replace what does not change during a run by entries of `p`."""
+        if expr in self._varying or not expr.free_symbols:
+            return expr
+        # A branch of a Piecewise may be undefined where it is not taken, so it stays in place.
+        if expr.is_Symbol or not (guarded or expr.has(*self._varying)):
+            if expr not in self._constants:
+                self._constants.append(expr)
+            return sp.Symbol(f"p[{self._constants.index(expr)}]", real=True)
+        args = expr.args
+        if (expr.is_Add or expr.is_Mul) and not guarded:
+            fixed = [a for a in args if not a.has(*self._varying)]
+            args = [expr.func(*fixed), *(a for a in args if a not in fixed)]
+        guarded = guarded or isinstance(expr, sp.Piecewise)
+        return expr.func(*(self._hoist(a, guarded) for a in args))
+
+
+@lru_cache(maxsize=256)
+def compiled(model: Model) -> CompiledModel:
+    """Return the compiled form of `model`, built on first use."""
+    return CompiledModel(model)
+
+
+class _size(sp.Function):  # noqa: N801 (sympy's functions are lower case)
+    """An absolute value that sympy leaves alone; `Abs` would try to simplify."""
+
+
+class _Printer(PythonCodePrinter):
+    def _print_Float(self, number: Any) -> str:  # noqa: N802
+        return repr(float(number))
+
+    _print_Integer = _print_Rational = _print_Half = _print_Float  # noqa: N815
+
+    def _print_Pow(self, expr: Any, rational: bool = False) -> str:  # noqa: N802
+        if expr.exp.is_Integer and 1 < expr.exp < 64:
+            return f"({self._print(expr.base)})**{expr.exp}"
+        return str(super()._print_Pow(expr, rational))
+
+    def _print_Piecewise(self, expr: Any) -> str:  # noqa: N802
+        branches = (f"({self._print(e)}) if ({self._print(c)}) else " for e, c in expr.args)
+        return f"({''.join(branches)}math.nan)"
+
+    def _print__size(self, expr: Any) -> str:
+        return f"abs({self._print(expr.args[0])})"
+
+    def _print_Function(self, expr: Any) -> str:  # noqa: N802
+        raise NotImplementedError
+
+
+def _print(expr: Any) -> str:
+    try:
+        return str(_Printer({"strict": True}).doprint(expr))
+    except NotImplementedError:
+        names = ", ".join(sorted({type(f).__name__ for f in expr.atoms(sp.Function)}))
+        raise ValueError(
+            f"The model holds a function that the solver cannot evaluate (among: {names}); "
+            "write it with elementary functions, Piecewise, Min or Max."
+        ) from None
+
+
+def _define(source: str) -> Callable[..., Any]:
+    scope: dict[str, Any] = {"math": math}
+    exec(source, scope)
+    return scope["function"]
+
+
+@lru_cache(maxsize=256)
+def _compile(source: str) -> Callback:
+    return Callback(_define(source))

@@ -1,0 +1,74 @@
+"""The one place that knows numba. Without it, the same functions run as plain Python."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+try:
+    import numba
+except ImportError:
+    COMPILED = False
+else:
+    COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
+
+def njit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` once and cache it on disk. It must not allocate arrays."""
+    if not COMPILED:
+        return function
+    # Counting references to array views would cost more than the arithmetic of a step.
+    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable: compile in each process
+        return numba.njit(**options)(function)
+
+
+class Callback:
+    """A generated function ``f(part, t, y, z, p, out)`` that kernels reach through `call`.
+
+    Kernels receive `handle`. It is a bare address, so one compiled kernel serves every model.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.handle: Any
+        if COMPILED:
+            self._keep_alive = numba.cfunc(_SIGNATURE, error_model="numpy")(function)
+            self.handle = self._keep_alive.address
+        else:
+            self.handle = function
+
+
+def _call_python(handle: Any, part: int, t: float, y: Any, z: Any, p: Any, out: Any) -> None:
+    try:
+        handle(part, np.float64(t), y, z, p, out)
+    except (ArithmeticError, ValueError):  # where compiled code gives NaN or infinity
+        out[:] = math.nan
+
+
+call: Callable[..., None] = _call_python
+
+if COMPILED:
+    from llvmlite import ir
+    from numba import types
+    from numba.extending import intrinsic
+
+    _SIGNATURE = types.void(types.int64, types.float64, *[types.CPointer(types.float64)] * 4)
+
+    @intrinsic
+    def _call_address(_: Any, handle: Any, part: Any, t: Any, y: Any, z: Any, p: Any, out: Any):  # type: ignore[no-untyped-def]
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            arrays = zip(signature.args[3:], args[3:], strict=True)
+            data = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]
+            values = [args[1], args[2], *data]
+            pointer = ir.FunctionType(ir.VoidType(), [v.type for v in values]).as_pointer()
+            builder.call(builder.inttoptr(args[0], pointer), values)
+            return context.get_dummy_value()
+
+        return types.void(types.int64, types.int64, types.float64, y, z, p, out), emit
+
+    call = _call_address
