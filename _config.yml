@@ -1,0 +1,74 @@
+title: Pulse Vaccination, Reproduced
+author: The pvslib contributors
+copyright: "2026"
+
+# The one place for the repository's address. Set `url` and run `make refresh` to get
+# Binder and Colab buttons; book/using.md explains.
+repository:
+  url: ""
+  branch: main
+
+launch_buttons:
+  notebook_interface: jupyterlab
+  binderhub_url: https://mybinder.org
+  colab_url: https://colab.research.google.com
+
+only_build_toc_files: true
+exclude_patterns: [".*", build, dist, pvslib, tests, tools, README.md]
+
+# `make book` runs the notebooks itself, side by side. This serves `jupyter-book build --all .`
+execute:
+  execute_notebooks: force
+  timeout: 600
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+bibtex_bibfiles: [book/references.bib]
+
+latex:
+  latex_engine: xelatex
+  latex_documents:
+    targetname: pulse-vaccination.tex
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+  local_extensions:
+    tools.site: .
+  recursive_update: true
+  config:
+    nb_render_markdown_format: myst
+    nb_merge_streams: true
+    myst_heading_anchors: 3
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_js_files: [book.js]
+    html_theme_options:
+      navbar_persistent: []
+      use_fullscreen_button: false
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    default_role: literal
+    napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    jblatex_load_imgconverter: false
+    latex_domain_indices: false
+    latex_use_xindy: false
+    latex_table_style: [booktabs]
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: openany,oneside
+      figure_align: H
+      fncychap: ""
+      makeindex: ""
+      printindex: ""
+      sphinxsetup: hmargin=2cm, vmargin=2.4cm, verbatimforcewraps=true
+      fvset: \fvset{fontsize=\footnotesize}

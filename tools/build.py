@@ -1,0 +1,74 @@
+"""Build the website or the PDF from a copy of the sources, so that nothing stale survives.
+
+python -m tools.build html            # _build/html
+python -m tools.build pdf             # _build/pulse-vaccination.pdf
+python -m tools.build html --stored   # from the stored outputs, without running a notebook
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tools import ROOT, pdf
+from tools.refresh import refresh
+
+
+def stage(source: Path) -> dict[str, Any]:
+    """Copy the book's sources to the folder `source`, and return its configuration."""
+    shutil.rmtree(source, ignore_errors=True)
+    shutil.copytree(ROOT / "book", source / "book", ignore=shutil.ignore_patterns(".*"))
+    shutil.copy(ROOT / "_toc.yml", source)
+    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    config["execute"]["execute_notebooks"] = "off"
+    config["sphinx"]["local_extensions"] = dict.fromkeys(
+        config["sphinx"]["local_extensions"], str(ROOT)
+    )
+    return config
+
+
+def sphinx(source: Path, config: dict[str, Any], builder: str, output: Path) -> bool:
+    """Build `source` into `output`/_build/`builder`. Return whether there was no warning."""
+    (source / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
+    for folder in (builder, ".doctrees", "jupyter_execute"):
+        shutil.rmtree(output / "_build" / folder, ignore_errors=True)
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
+    command += [str(source), "--builder", builder, "--path-output", str(output)]
+    command += ["--all", "--nitpick", "--warningiserror", "--keep-going", "--quiet"]
+    # Sphinx writes its warnings to stderr; stdout holds only banners.
+    return subprocess.run(command, stdout=subprocess.DEVNULL).returncode == 0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Build the book.")
+    parser.add_argument("format", choices=["html", "pdf"])
+    parser.add_argument("--stored", action="store_true", help="do not run the notebooks")
+    arguments = parser.parse_args()
+    if arguments.format == "pdf" and (missing := pdf.missing_packages()):
+        sys.exit(f"The PDF needs more of TeX. On Debian or Ubuntu:\n  apt install {missing}")
+
+    source = ROOT / "_build" / "source"
+    config = stage(source)
+    if not arguments.stored:
+        shutil.rmtree(source / "book" / "results", ignore_errors=True)
+        if not refresh(list(source.glob("book/*.ipynb"))):
+            sys.exit("A notebook failed; its error is above.")
+    if not sphinx(source, config, "html" if arguments.format == "html" else "latex", ROOT):
+        sys.exit("The build failed: every warning above counts as an error.")
+    if arguments.format == "html":
+        print("The website is at _build/html/index.html")
+        return
+
+    (tex,) = (ROOT / "_build" / "latex").glob("*.tex")
+    if faults := pdf.typeset(tex):
+        sys.exit("\n".join([f"Faults in {tex.relative_to(ROOT)}:", *faults]))
+    document = Path(shutil.copy(tex.with_suffix(".pdf"), ROOT / "_build"))
+    print(f"The PDF is at {document.relative_to(ROOT)}")
+
+
+if __name__ == "__main__":
+    main()
