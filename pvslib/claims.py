@@ -1,0 +1,373 @@
+"""A ledger of what a paper claims. Each verdict is computed, never typed.
+
+==========  ==============================================================================
+reproduced  a number agrees when rounded or cut to the printed digits; a formula is proved
+close       a number is off by at most 2 in its last printed digit
+supported   a general statement held on every example tried
+corrected   a number or a formula differs
+refuted     a statement fails on an example, and a second method confirms it
+unclear     the text allows several readings with different outcomes
+==========  ==============================================================================
+"""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, fields, replace
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pvslib import _algebra, _checks, _report, _typeset
+from pvslib._report import KINDS, VERDICTS, Claim, markdown
+from pvslib._typeset import Markdown
+
+__all__ = ["VERDICTS", "Claim", "Claims", "markdown", "read"]
+
+_COLUMNS = [field.name for field in fields(Claim)]
+_AGREEING = {"reproduced", "supported"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+class Claims:
+    """The claims of one paper, in the order in which they were checked.
+
+    Each checking method takes the `location` in the paper and the `claim` in words (maths
+    goes between dollar signs), records a `Claim` and returns it. A notebook cell that is run
+    again replaces its claims. All the methods take these keywords:
+
+    - ``note``: the likely cause. Required unless the claim is reproduced or supported.
+    - ``kind``: for a disagreement, ``"slip"`` if the paper itself mends it,
+      ``"transcription"`` if our copy may be at fault, and otherwise ``"false"``.
+    - ``finding``: one sentence, if this is a main finding.
+
+    Parameters
+    ----------
+    paper : str
+        The paper's short name, which `save` uses for the file.
+
+    Examples
+    --------
+    >>> claims = Claims("example")
+    >>> claims.number("Table 1", "the threshold", "0.66", 2 / 3)
+    Table 1: the threshold [reproduced]
+    >>> claims.number("Table 2", "the mean", "0.15", 0.7753, note="It fits another row.")
+    Table 2: the mean [corrected]
+    >>> claims.counts["corrected"], len(claims)
+    (1, 2)
+    """
+
+    def __init__(self, paper: str) -> None:
+        self.paper = _label(paper, "paper")
+        self._evidence = ""
+        self._claims: dict[tuple[str, str], Claim] = {}
+        self._runs: dict[tuple[str, str], int | None] = {}
+
+    def section(self, label: str) -> None:
+        """Link the claims that follow to the section of the book with this MyST label."""
+        self._evidence = _label(label, "label")
+
+    def number(
+        self, location: str, claim: str, printed: str, computed: Any, **remarks: str
+    ) -> Claim:
+        """Compare a number with the paper's own digits: reproduced, close or corrected.
+
+        `printed` is text, such as ``"0.770"``. If it ends in ``%``, `computed` is in per cent.
+        """
+        verdict, value = _compare_number(printed, computed)
+        return self._record(Claim(location, claim, printed, value, verdict), **remarks)
+
+    def formula(
+        self,
+        location: str,
+        claim: str,
+        printed: Any,
+        derived: Any,
+        *,
+        lhs: Any = "",
+        **remarks: str,
+    ) -> Claim:
+        """Compare two sympy expressions: reproduced if proved equal, corrected if they differ.
+
+        If neither can be shown this raises. `lhs` is a left-hand side to show them with.
+        """
+        verdict, text = _compare_formula(printed, derived)
+        shown = [_typeset.aligned([(lhs, side)]) for side in (printed, derived)]
+        if lhs == "":
+            shown = [side.replace(" &= ", "&", 1) for side in shown]
+        record = Claim(location, claim, str(printed), text, verdict)
+        record = replace(record, printed_latex=shown[0], computed_latex=shown[1])
+        return self._record(record, **remarks)
+
+    def statement(self, location: str, claim: str, evidence: Any, **remarks: str) -> Claim:
+        """Record the `Evidence` from a seeded search: supported or refuted."""
+        verdict, summary = _weigh(evidence)
+        return self._record(Claim(location, claim, "", summary, verdict), **remarks)
+
+    def check(
+        self,
+        location: str,
+        claim: str,
+        holds: Any,
+        *,
+        confirmed: Any = None,
+        sampled: bool = False,
+        misprint: bool = False,
+        printed: str = "",
+        computed: str = "",
+        **remarks: str,
+    ) -> Claim:
+        """Record a computed yes or no: reproduced if the claim `holds`, refuted if not.
+
+        Parameters
+        ----------
+        confirmed : bool, optional
+            Whether the claim holds by a second method. It must equal `holds`, and no claim
+            is refuted without it.
+        sampled : bool
+            The claim is general and only examples were tried, so it is at best supported.
+        misprint : bool
+            A failure is a misprint: it is corrected, not refuted, and needs no second method.
+        printed, computed : str
+            What the paper says and what was found, in a few words.
+        """
+        holds = _truth(holds, "holds")
+        if confirmed is not None or not (holds or misprint):
+            _confirm(holds, confirmed, f"{location}: {claim}")
+        success = "supported" if sampled else "reproduced"
+        failure = "corrected" if misprint else "refuted"
+        record = Claim(location, claim, printed, computed, success if holds else failure)
+        return self._record(record, **remarks)
+
+    def readings(
+        self,
+        location: str,
+        claim: str,
+        outcomes: Mapping[str, Any],
+        *,
+        confirmed: Mapping[str, Any] | None = None,
+        sampled: bool = False,
+        **remarks: str,
+    ) -> Claim:
+        """Judge each reading of an ambiguous claim: unclear, unless their verdicts agree.
+
+        Parameters
+        ----------
+        outcomes : dict
+            Each reading in words, and its outcome: a boolean as in `check`, an `Evidence` as
+            in `statement`, or a pair (printed, computed) as in `number` or `formula`.
+        confirmed : dict, optional
+            A second method's boolean for each boolean outcome. Needed if every reading fails.
+        sampled : bool
+            As in `check`.
+        """
+        if not isinstance(outcomes, Mapping) or len(outcomes) < 2:
+            raise ValueError("outcomes must be a dict with two readings or more.")
+        judged = {reading: _judge(outcome, sampled) for reading, outcome in outcomes.items()}
+        verdicts = {verdict for verdict, _ in judged.values()}
+        verdict = "supported" if verdicts == _AGREEING else "unclear"
+        if len(verdicts) == 1:
+            (verdict,) = verdicts
+        for reading, outcome in outcomes.items():
+            second = (confirmed or {}).get(reading)
+            if _is_truth(outcome) and (second is not None or verdict == "refuted"):
+                _confirm(bool(outcome), second, f"{location}: {claim} ({reading})")
+        computed = " ".join(
+            f"({n}) {reading}: {text.rstrip('.')}."
+            for n, (reading, (_, text)) in enumerate(judged.items(), 1)
+        )
+        pairs = (outcome for outcome in outcomes.values() if isinstance(outcome, tuple))
+        printed = "; ".join(dict.fromkeys(p for p, _ in pairs if isinstance(p, str)))
+        return self._record(Claim(location, claim, printed, computed, verdict), **remarks)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of claims with each verdict."""
+        return {verdict: sum(claim.verdict == verdict for claim in self) for verdict in VERDICTS}
+
+    def select(self, *locations: str, verdict: str | tuple[str, ...] = VERDICTS) -> list[Claim]:
+        """Return the claims at these locations (by default all) that have this verdict.
+
+        ``"Table 1"`` matches ``"Table 1, row 2"``, but neither ``"Table 10"`` nor ``"Table 1.2"``.
+        """
+        wanted = {verdict} if isinstance(verdict, str) else set(verdict)
+        if not wanted <= set(VERDICTS):
+            raise ValueError(f"verdict is {verdict!r}; choose from {', '.join(VERDICTS)}.")
+        for location in locations:
+            if not any(_is_at(claim, location) for claim in self):
+                raise ValueError(f"locations: no claim is at {location!r}; check the spelling.")
+        found = [c for c in self if not locations or any(_is_at(c, at) for at in locations)]
+        return [claim for claim in found if claim.verdict in wanted]
+
+    def table(self, *locations: str, verdict: str | tuple[str, ...] = VERDICTS) -> Markdown:
+        """Show the claims that `select` returns. With no location, each links to its evidence."""
+        return Markdown(markdown(self.select(*locations, verdict=verdict), links=not locations))
+
+    def numbers(self, *locations: str) -> Markdown:
+        """Show printed beside recomputed values in a compact table, with the notes below it."""
+        shared = locations[0] if len(locations) == 1 else ""
+        return Markdown(_report.comparison(self.select(*locations), shared))
+
+    def summary(self) -> Markdown:
+        """Show how many claims got each verdict."""
+        return Markdown(_report.tally(self.counts))
+
+    def save(self) -> None:
+        """Write ``<paper>.csv`` to the folder ``$PVSLIB_RESULTS``, by default ``results``."""
+        folder = Path(os.environ.get("PVSLIB_RESULTS") or "results")
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / f"{self.paper}.csv").open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([_COLUMNS, *map(astuple, self)])
+
+    def __iter__(self) -> Iterator[Claim]:
+        return iter(self._claims.values())
+
+    def __len__(self) -> int:
+        return len(self._claims)
+
+    def __repr__(self) -> str:
+        return f"<Claims of {self.paper}: {len(self)}>"
+
+    def _repr_markdown_(self) -> str:
+        return self.summary().text
+
+    def _record(self, claim: Claim, *, note: str = "", kind: str = "", finding: str = "") -> Claim:
+        claim = replace(claim, note=note, kind=kind, finding=finding, evidence=self._evidence)
+        claim = _completed(claim)
+        key, run = (claim.location, claim.claim), _cell_run()
+        earlier = self._claims.get(key, claim)
+        twice = f"{claim.location}: {claim.claim} is recorded twice; give each its own wording."
+        if earlier != claim and self._runs.get(key) == run:
+            raise ValueError(twice)
+        if earlier.printed != claim.printed:
+            warnings.warn(f"{twice} The later one is kept.", stacklevel=3)
+        self._claims[key], self._runs[key] = claim, run
+        return claim
+
+
+def read(path: str | os.PathLike[str]) -> Claims:
+    """Read a file that `Claims.save` wrote."""
+    claims = Claims(Path(path).stem)
+    with open(path, encoding="utf-8", newline="") as file:
+        for number, row in enumerate(csv.DictReader(file, restval=""), 1):
+            claim = Claim(*(row.get(column, "") for column in _COLUMNS))
+            key = claim.location, claim.claim
+            if not all(key) or claim.verdict not in VERDICTS or key in claims._claims:
+                raise ValueError(
+                    f"path: row {number} of {path} lacks a verdict, or a location and claim of "
+                    "its own; give a file that Claims.save wrote."
+                )
+            claims._claims[key] = claim
+    return claims
+
+
+def _compare_number(printed: str, computed: Any) -> tuple[str, str]:
+    digits = printed.replace("−", "-").rstrip("% ") if isinstance(printed, str) else ""
+    if not _NUMBER.fullmatch(digits):
+        raise ValueError(f"printed is {printed!r}; give the paper's digits as text, like '0.770'.")
+    value = _typeset.settled(_checks.number(computed, "computed"))
+    # Both are counted in units of the last printed digit.
+    places = -int(Decimal(digits).as_tuple().exponent)
+    theirs, ours = Decimal(digits).scaleb(places), Decimal(repr(value)).scaleb(places)
+    rounded, cut = (ours.to_integral_value(mode) for mode in (ROUND_HALF_UP, ROUND_DOWN))
+    text = f"{value:#.7g}".rstrip(".") + ("%" if printed.endswith("%") else "")
+    if theirs in (rounded, cut):
+        return "reproduced", text
+    return ("close" if abs(theirs - rounded) <= 2 else "corrected"), text
+
+
+def _compare_formula(printed: Any, derived: Any) -> tuple[str, str]:
+    for argument, value in (("printed", printed), ("derived", derived)):
+        if not isinstance(value, sp.Expr | sp.MatrixBase | int):
+            raise ValueError(f"{argument} is {value!r}; give a sympy expression.")
+    return ("reproduced" if _algebra.equal(printed, derived) else "corrected"), str(derived)
+
+
+def _weigh(evidence: Any) -> tuple[str, str]:
+    if not (hasattr(evidence, "holds") and hasattr(evidence, "summary")):
+        raise ValueError(
+            f"evidence is {evidence!r}; give the result of a search, or use check for a boolean."
+        )
+    holds = _truth(evidence.holds, "evidence.holds")
+    return ("supported" if holds else "refuted"), evidence.summary
+
+
+def _judge(outcome: Any, sampled: bool) -> tuple[str, str]:
+    """Return the verdict on one reading, and its outcome in words."""
+    if _is_truth(outcome):
+        success = "supported" if sampled else "reproduced"
+        return (success, "holds") if outcome else ("refuted", "fails")
+    if not isinstance(outcome, tuple):
+        verdict, summary = _weigh(outcome)
+        return verdict, f"{'holds' if outcome.holds else 'fails'}. {summary}"
+    if isinstance(outcome[0], str):
+        verdict, value = _compare_number(*outcome)
+        return verdict, f"{value} ({verdict})"
+    verdict, _ = _compare_formula(*outcome)
+    return verdict, "proved equal" if verdict == "reproduced" else "differs"
+
+
+def _is_truth(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_ | sp.logic.boolalg.BooleanAtom)
+
+
+def _truth(value: Any, argument: str) -> bool:
+    if not _is_truth(value):
+        raise ValueError(f"{argument} is {value!r}; give one computed boolean, such as x < 1.")
+    return bool(value)
+
+
+def _confirm(holds: bool, confirmed: Any, what: str) -> None:
+    if confirmed is None:
+        raise ValueError(
+            f"{what} fails, but one method cannot refute it; pass confirmed=, the answer of a "
+            "second method to the same question."
+        )
+    if _truth(confirmed, "confirmed") != holds:
+        raise ValueError(
+            f"{what}: holds is {holds} but confirmed is {not holds}. Both say whether the claim "
+            "is true; find out why the two methods disagree."
+        )
+
+
+def _completed(claim: Claim) -> Claim:
+    """Check that the remarks fit the verdict, and put each text on one line."""
+    for name, value in zip(_COLUMNS, astuple(claim), strict=True):
+        if not isinstance(value, str) or (name in ("location", "claim") and not value.strip()):
+            raise ValueError(f"{name} is {value!r}; give text, with any number in it rounded.")
+    claim = Claim(*(" ".join(text.split()) for text in astuple(claim)))
+    what = f"{claim.location}: {claim.claim} comes out {claim.verdict}"
+    if claim.kind and claim.kind not in KINDS:
+        raise ValueError(f"kind is {claim.kind!r}; choose from {', '.join(KINDS)}.")
+    if claim.verdict in _AGREEING:
+        if claim.kind:
+            raise ValueError(f"{what}, so it is no {claim.kind!r}; leave out kind.")
+    elif not claim.note:
+        raise ValueError(f"{what} (computed: {claim.computed}); give the likely cause as note=.")
+    if claim.verdict in ("corrected", "refuted") and not claim.kind:
+        return replace(claim, kind="false")
+    return claim
+
+
+def _is_at(claim: Claim, location: str) -> bool:
+    return re.match(rf"{re.escape(location)}(?!\w|\.\d)", claim.location) is not None
+
+
+def _label(text: Any, argument: str) -> str:
+    if not isinstance(text, str) or not re.fullmatch(r"\w[\w-]*", text):
+        raise ValueError(f"{argument} is {text!r}; use only letters, digits, '-' and '_'.")
+    return text
+
+
+def _cell_run() -> int | None:
+    """Return a number that changes each time a notebook runs a cell; None in a script."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return None if shell is None else int(shell.execution_count)

@@ -1,0 +1,200 @@
+"""Notebook output that reads well on the web and in print, and is the same on every machine."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import UndefinedFunction
+
+from pvslib import _checks, _typeset
+from pvslib._typeset import Markdown, Math
+
+__all__ = [
+    "below",
+    "equation",
+    "equations",
+    "glue",
+    "parameters",
+    "setup",
+    "symbols_table",
+    "table",
+]
+
+_GLUE_PREFIX = "application/papermill.record/"  # myst-nb's mark for output that is not shown
+
+
+def setup() -> None:
+    """Apply the book's plot style, and let numpy print numbers as Python does."""
+    import matplotlib as mpl
+
+    from pvslib.plots import STYLE
+
+    mpl.rcParams.update(STYLE)
+    np.set_printoptions(precision=6, legacy="1.25")
+
+
+def table(
+    rows: Any, digits: int | Mapping[str, int] = 4, *, decimals: int | None = None
+) -> Markdown:
+    """Show a table.
+
+    Parameters
+    ----------
+    rows : list of dict, dict of list, or DataFrame
+        Headings and text are Markdown, sympy objects become maths, and booleans become yes
+        or no. A DataFrame's index is shown if it has a name.
+    digits : int or dict
+        Significant digits, for all columns or by heading (4 for those left out).
+    decimals : int, optional
+        A fixed number of decimals in place of `digits`.
+
+    Examples
+    --------
+    >>> table([{"T": 2, "R0": 1.135987, "persists": True}], 3)
+    | T | R0 | persists |
+    | --: | --: | :-- |
+    | 2 | 1.14 | yes |
+    """
+    records = _records(rows)
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    if not isinstance(digits, Mapping):
+        digits = dict.fromkeys(columns, digits)
+    if stray := [key for key in digits if key not in columns]:
+        raise ValueError(f"digits names {stray[0]!r}; use one of the headings {columns}.")
+    body = [[_cell(r.get(c), digits.get(c, 4), decimals) for c in columns] for r in records]
+    right = [any(_is_number(record.get(c)) for record in records) for c in columns]
+    return Markdown(_typeset.grid([_cell(c) for c in columns], body, right))
+
+
+def equation(lhs: Any, *rhs: Any, digits: int = 4) -> Math:
+    r"""Show ``lhs = rhs``, with each further right-hand side on a line of its own.
+
+    A side is a sympy object, a number or LaTeX text. A long formula is broken to fit a page.
+
+    Examples
+    --------
+    >>> equation("R_0", 1.135987)
+    \begin{aligned}R_0 &= 1.136\end{aligned}
+    """
+    if not rhs:
+        raise ValueError("rhs is missing; call equation(lhs, rhs).")
+    return Math(_typeset.aligned([(lhs, *rhs)], digits))
+
+
+def equations(sides: Mapping[Any, Any], *, digits: int = 4) -> Math:
+    r"""Show several equations, given as ``{lhs: rhs}``, aligned at the equals sign.
+
+    Examples
+    --------
+    >>> equations({"a": 1, "b": 2})
+    \begin{aligned}a &= 1 \\[4pt] b &= 2\end{aligned}
+    """
+    if not isinstance(sides, Mapping) or not sides:
+        raise ValueError("sides must be a dict with one equation or more, such as {lhs: rhs}.")
+    return Math(_typeset.aligned(list(sides.items()), digits))
+
+
+def glue(name: str, value: Any, digits: int = 4, *, decimals: int | None = None) -> None:
+    """Store a rounded number, or text, for the book's ``glue:text`` role. Nothing is shown.
+
+    This is the output that myst-nb's own ``glue`` gives, but it needs no myst-nb.
+    `digits` and `decimals` are as in `table`.
+    """
+    from IPython.display import display
+
+    if not isinstance(name, str) or not name or ":" in name:
+        raise ValueError(f"name is {name!r}; give text with no colon, such as 'meng_r0'.")
+    if not isinstance(value, str):
+        if not isinstance(value, numbers.Integral | complex):
+            value = _checks.number(value, "value")
+        value = _cell(value, digits, decimals)
+    # Quoted, because myst-nb evaluates the text and would turn 0.10 into 0.1.
+    bundle = {f"{_GLUE_PREFIX}text/plain": repr(str(value))}
+    metadata = {"scrapbook": {"name": name, "mime_prefix": _GLUE_PREFIX}}
+    display(bundle, raw=True, metadata=metadata)  # type: ignore[no-untyped-call]
+
+
+def below(error: Any, limit: float) -> str:
+    """Return the text ``"< limit"``, or raise unless every entry of `error` is smaller in size.
+
+    The digits of a tiny error differ between processors; a bound on it does not.
+
+    Examples
+    --------
+    >>> below([3e-12, -1e-11], 1e-9)
+    '< 1e-9'
+    """
+    limit = _checks.positive(limit, "limit")
+    largest = float(np.max(np.abs(np.asarray(error, dtype=complex))))
+    if not largest < limit:
+        raise ValueError(f"error is {largest:.3g}, not below the limit {limit:g}; find the cause.")
+    return f"< {_typeset.number(limit, 10)}"
+
+
+def parameters(params: Mapping[Any, Any], digits: int = 6) -> Markdown:
+    r"""Show parameter values as a line of text.
+
+    Examples
+    --------
+    >>> parameters({"beta": 2, "tau": 0.5})
+    $\beta = 2$, $\tau = 0.5$
+    """
+    pairs = (f"${_symbol(key)} = {_typeset.latex(v, digits)}$" for key, v in params.items())
+    return Markdown(", ".join(pairs))
+
+
+def symbols_table(meanings: Mapping[Any, str], params: Mapping[Any, Any] | None = None) -> Markdown:
+    r"""Show what each symbol means and, if `params` is given, its value.
+
+    Examples
+    --------
+    >>> symbols_table({"tau": "latent period"}, {"tau": 1.5})
+    | Symbol | Meaning | Value |
+    | :-- | :-- | --: |
+    | $\tau$ | latent period | 1.5 |
+    """
+    values = {_checks.name_of(key): value for key, value in (params or {}).items()}
+    rows = [
+        {"Symbol": f"${_symbol(key)}$", "Meaning": meaning}
+        | ({"Value": values.get(_checks.name_of(key))} if values else {})
+        for key, meaning in meanings.items()
+    ]
+    return table(rows, 6)
+
+
+def _symbol(key: Any) -> str:
+    is_name = isinstance(key, str) and key.isidentifier()
+    return _typeset.latex(sp.Symbol(key) if is_name else key)
+
+
+def _records(rows: Any) -> list[Mapping[Any, Any]]:
+    if hasattr(rows, "reset_index") and hasattr(rows, "columns"):
+        rows = (rows.reset_index() if any(rows.index.names) else rows).to_dict("records")
+    elif isinstance(rows, Mapping):
+        if len({len(c) if np.iterable(c) else -1 for c in rows.values()} | {-1}) != 2:
+            raise ValueError("rows must have columns of equal length; or give a list of dicts.")
+        rows = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)]
+    records = list(rows)
+    if not records or not all(isinstance(record, Mapping) for record in records):
+        raise ValueError("rows must hold one row or more, each a dict from heading to value.")
+    return records
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Number) and not isinstance(value, bool)
+
+
+def _cell(value: Any, digits: int = 4, decimals: int | None = None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
+        return "yes" if value else "no"
+    if isinstance(value, sp.Basic | UndefinedFunction) and not isinstance(value, sp.Float):
+        return f"${_typeset.latex(value, digits)}$"
+    if isinstance(value, list | tuple | np.ndarray):
+        return ", ".join(_cell(entry, digits, decimals) for entry in value)
+    return _typeset.number(value, digits, decimals) if _is_number(value) else str(value)
