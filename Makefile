@@ -1,0 +1,66 @@
+# Every target installs what it needs into VENV, at the versions in constraints.txt.
+PYTHON ?= python3
+VENV ?= .venv
+RUN := $(VENV)/bin/python -m
+PARALLEL := --numprocesses logical --dist loadfile
+
+.PHONY: help book test refresh lint pdf bench test-browser test-install pins clean
+.NOTPARALLEL:
+
+needs = $(addprefix $(VENV)/.has-,$(1))
+
+help:  ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s%s\n", $$1, $$2}'
+
+book: $(call needs,fast book)  ## run every notebook and build the website in _build/html
+	$(RUN) tools.build html
+
+test: $(call needs,fast book test dask)  ## run the tests, and check stored outputs and results
+	$(RUN) pytest $(PARALLEL)
+	rm -rf _build/results
+	PVSLIB_RESULTS="$(CURDIR)/_build/results" \
+		$(RUN) pytest $(PARALLEL) --nbval --nbval-current-env book
+	@diff -ru book/results _build/results || \
+		{ echo "The results have changed. If that is intended, run: make refresh"; exit 1; }
+
+refresh: $(call needs,fast book)  ## rewrite stored outputs and results (ONLY=meng for one notebook)
+	$(RUN) tools.refresh $(ONLY)
+	$(RUN) tools.readme
+
+lint: $(call needs,fast lint)  ## check style and types
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+pdf: $(call needs,fast book)  ## build _build/pulse-vaccination.pdf (needs TeX)
+	$(RUN) tools.build pdf
+
+bench: $(call needs,fast bench)  ## time the solver beside others (needs a C compiler)
+	$(RUN) tests.benchmarks
+
+test-browser: book $(call needs,test browser)  ## build the website and test it (needs Chromium)
+	$(RUN) pytest tests/browser
+
+test-install: $(call needs,book test)  ## install pvslib as a new user would (needs git)
+	$(RUN) pytest tests/install
+
+pins: $(call needs,pins)  ## derive constraints.txt and environment.yml (UPGRADE=1 for the newest)
+	$(RUN) tools.pins $(if $(UPGRADE),--upgrade)
+
+clean:  ## remove everything built, but keep the environment
+	rm -rf _build build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find pvslib tests tools -name __pycache__ -prune -exec rm -rf {} +
+
+$(VENV)/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or newer is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+# The pins cannot constrain the tool that mends them.
+$(VENV)/.has-pins: | $(VENV)/bin/pip
+	$(RUN) pip install --quiet --editable ".[pins]"
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(VENV)/bin/pip
+	$(RUN) pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,28 @@
+# Derived from pyproject.toml by `make pins`. Do not edit.
+name: pvslib
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - pip
+  - pip:
+      - --constraint constraints.txt
+      - cloudpickle>=3.0
+      - loky>=3.4
+      - matplotlib>=3.9
+      - numpy>=2.0
+      - pandas>=2.2
+      - scipy>=1.13
+      - sympy>=1.13
+      - tqdm>=4.66
+      - numba>=0.61
+      - bokeh>=3.6
+      - ipykernel>=6.29
+      - jupyter-book>=1.0.4,<2
+      - sphinx-mathjax-offline>=0.0.2
+      - sphinx-proof>=0.2
+      - hypothesis>=6.100
+      - nbval>=0.11
+      - pytest>=8.2
+      - pytest-xdist>=3.6
+      - --editable .
