@@ -1,0 +1,169 @@
+"""The infection-free solution, and the infected equations linearised about it."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pvslib import _floquet, _periodic, _roots
+from pvslib._collocation import mesh_with
+from pvslib._linearise import (
+    Array,
+    Equations,
+    Setting,
+    ThresholdError,
+    cycles,
+    derivative,
+    without,
+)
+from pvslib._model import Model
+from pvslib._periodic import Cycle
+from pvslib._simulate import simulate
+from pvslib._solution import SimulationError
+from pvslib._terms import t
+
+
+class Invasion:
+    """What sympy derives, once for each model, about a small infection.
+
+    The infected compartments fall into `groups` that feed one another; the fastest group sets
+    the growth rate. Of the others only the `hosts` are solved for: those on which the groups
+    depend. So a compartment that merely counts the recovered needs no periodic solution.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, infected = model, model.infected
+        if not infected:
+            raise ValueError("model names no infected compartment; pass infected=[I] to Model.")
+        rules = {c: (model.flow[c], model.pulse.get(c, c(t))) for c in model.compartments}
+        for c in infected:
+            for rule in rules[c]:
+                if (source := without(rule, infected)) != 0 and sp.simplify(source) != 0:
+                    raise ThresholdError(
+                        f"There is no infection-free solution: {c} gains {source} when the "
+                        "infected compartments are zero. Correct infected=, or remove the "
+                        "source with model.subs."
+                    )
+
+        def slopes(c: Any, sources: Any) -> sp.Tuple:
+            terms = [(f, x) for f in rules[c] for x in f.atoms(AppliedUndef) if x.func in sources]
+            return sp.Tuple(*{derivative(f, x, infected) for f, x in terms} - {0})
+
+        feeds = np.array([[len(slopes(c, [other])) > 0 for other in infected] for c in infected])
+        groups = [[infected[i] for i in group] for group in cycles(feeds)]
+        read = sp.Tuple(*(slopes(c, group) for group in groups for c in group))
+        if read.has(sp.nan, sp.zoo, sp.oo):
+            raise ThresholdError(
+                "The infected equations have no finite derivative at zero infection, "
+                "so there is no growth rate; look for a division by zero or a power below 1."
+            )
+        hosts: list[Any] = []
+        while len(needed := [c for c in model.compartments if read.has(c)]) > len(hosts):
+            hosts = needed
+            read += sp.Tuple(*(without(rule, infected) for c in hosts for rule in rules[c]))
+        self.hosts = Equations(model, hosts, hosts, infected) if hosts else None
+        self.groups = [Equations(model, group, hosts, infected) for group in groups]
+
+        beta = model.transmission
+        elsewhere = sp.Tuple(model.period or 1, *model.delays)
+        elsewhere += sp.Tuple(*(group.jump.expressions for group in self.groups))
+        elsewhere += sp.Tuple(*(without(rule, infected) for c in hosts for rule in rules[c]))
+        self.moves_hosts = beta is None or elsewhere.has(beta)
+        self.is_proportional = not self.moves_hosts and not any(
+            slope.diff(beta).has(beta) for group in self.groups for slope in group.slopes
+        )
+
+    def infection_free(self, setting: Setting) -> Cycle:
+        """Return the hosts' periodic solution without infection."""
+        if self.hosts is None:
+            return Cycle(mesh_with([], setting.period, 2), np.zeros((1, 3, 0)))
+        hosts, mesh = self.hosts, _periodic.first_mesh(self.hosts, setting, 16)
+        signed = np.zeros(len(hosts.own), dtype=bool)
+        if hosts.is_linear:
+            zero = Cycle(mesh, np.zeros((*mesh.nodes.shape, len(signed))))
+            cycle = _periodic.solve(hosts, setting, zero, signed)
+        else:
+            cycle = self._attracting(hosts, setting, signed)
+        lowest = cycle.values.min(axis=(0, 1))
+        if lowest.min() < 0:
+            negative = lowest < -1e-10 * _periodic.sizes(cycle.values, signed)[0]
+            for index in np.flatnonzero(negative):
+                raise ThresholdError(
+                    f"The infection-free solution is not feasible: {hosts.names[index]} falls to "
+                    f"{lowest[index]:.6g}. Does a pulse remove more than there is?"
+                )
+        return cycle
+
+    def _attracting(self, hosts: Equations, setting: Setting, signed: Array) -> Cycle:
+        """Nonlinear hosts may have several periodic solutions: take the one that they approach."""
+        model = self.model
+        alone = Model(
+            {c: without(model.flow[c], model.infected) for c in hosts.own},
+            pulse={c: without(f, model.infected) for c, f in model.pulse.items() if c in hosts.own},
+            period=model.period,
+        )
+        params = alone.pick(dict(zip(model.parameters, setting.values, strict=True)))
+        mesh, reason = _periodic.first_mesh(hosts, setting, 12), ""
+        for periods in (20, 200, 2000, 20_000):
+            end, history = periods * setting.period, dict.fromkeys(hosts.names, 1.0)
+            try:
+                run = simulate(alone, params, history, end, rtol=1e-6, warn_negative=False)
+                guess = _periodic.sampled(_periodic.last_periods(run, setting.period, 1), mesh)
+                cycle = _periodic.solve(hosts, setting, guess, signed)
+                if _floquet.exponents(_periodic.linearised(hosts, cycle, setting))[0].real < 0:
+                    return cycle
+                reason = "The periodic solution found is unstable."
+            except (SimulationError, ThresholdError) as error:
+                reason = str(error)
+        raise ThresholdError(
+            f"Without infection, and from 1 each, {', '.join(hosts.names)} did not settle on a "
+            f"solution with the model's period. {reason}"
+        )
+
+    def growth_rate(self, setting: Setting, free: Cycle, groups: Any = None) -> float:
+        """Return the largest real part of an exponent of the infected equations."""
+        rates = []
+        for group in groups or self.groups:
+            system = _periodic.linearised(group, free, setting, self.hosts)
+            if self.model.period is None:
+                matrices = system.matrices(free.mesh)[0, 0]
+                rates.append(_roots.rightmost(system.delays, matrices, 1)[0].real)
+            else:
+                rates.append(_floquet.exponents(system)[0].real)
+        return float(max(rates))
+
+    def next_generation(self, setting: Setting, untransmitted: Setting, free: Cycle) -> Any:
+        """Return the reproduction number from one eigenvalue, or None if that proves nothing."""
+        numbers = []
+        for group in self.groups:
+            if group.slopes.has(self.model.transmission):
+                system = _periodic.linearised(group, free, setting, self.hosts)
+                rest = _periodic.linearised(group, free, untransmitted, self.hosts).matrices
+                numbers.append(_floquet.next_generation(system, rest))
+            elif self.growth_rate(setting, free, [group]) >= 0:
+                return None
+        return None if None in numbers or not numbers else max(numbers)  # type: ignore[type-var]
+
+
+invasion = lru_cache(maxsize=128)(Invasion)
+
+
+def starting_states(model: Model, setting: Setting) -> list[dict[str, float]]:
+    """Return states to search from: infections of many sizes, among the infection-free hosts."""
+    hosts: dict[str, float] = {}
+    if model.infected:
+        with suppress(ThresholdError):
+            problem = invasion(model)
+            if problem.hosts is not None:
+                means = problem.infection_free(setting).values.mean(axis=(0, 1))
+                hosts = dict(zip(problem.hosts.names, means.tolist(), strict=True))
+    size = max(hosts.values(), default=0) or 1
+    return [
+        {name: hosts.get(name, share * size) for name in model.names}
+        for share in (0.1, 0.01, 1e-4, 0.5, 1, 3, 1e-3, 1e-6)
+    ]
