@@ -148,30 +148,33 @@ def compiled(model: Model) -> CompiledModel:
     return CompiledModel(model)
 
 
-class _size(sp.Function):  # noqa: N801 (sympy's functions are lower case)
+class _size(sp.Function):
     """An absolute value that sympy leaves alone; `Abs` would try to simplify."""
 
 
 class _Printer(PythonCodePrinter):
-    def _print_Float(self, number: Any) -> str:  # noqa: N802
+    def _print_Float(self, number: Any) -> str:
         return repr(float(number))
 
-    _print_Integer = _print_Rational = _print_Half = _print_Float  # noqa: N815
+    _print_Integer = _print_Rational = _print_Half = _print_Float
 
-    def _print_Pow(self, expr: Any, rational: bool = False) -> str:  # noqa: N802
+    def _print_Pow(self, expr: Any, rational: bool = False) -> str:
         if expr.exp.is_Integer and 1 < expr.exp < 64:
             return f"({self._print(expr.base)})**{expr.exp}"
         return str(super()._print_Pow(expr, rational))
 
-    def _print_Piecewise(self, expr: Any) -> str:  # noqa: N802
+    def _print_Piecewise(self, expr: Any) -> str:
         branches = (f"({self._print(e)}) if ({self._print(c)}) else " for e, c in expr.args)
         return f"({''.join(branches)}math.nan)"
 
     def _print__size(self, expr: Any) -> str:
         return f"abs({self._print(expr.args[0])})"
 
-    def _print_Function(self, expr: Any) -> str:  # noqa: N802
-        raise NotImplementedError
+    def _print_Heaviside(self, expr: Any) -> str:
+        return str(self._print(expr.rewrite(sp.Piecewise)))
+
+    def _print_factorial(self, expr: Any) -> str:
+        return f"math.gamma(1.0 + ({self._print(expr.args[0])}))"
 
 
 def _print(expr: Any) -> str:

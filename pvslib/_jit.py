@@ -13,7 +13,7 @@ try:
 except ImportError:
     COMPILED = False
 else:
-    COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+    COMPILED = not numba.config.DISABLE_JIT
 
 
 def njit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,7 +60,9 @@ if COMPILED:
     _SIGNATURE = types.void(types.int64, types.float64, *[types.CPointer(types.float64)] * 4)
 
     @intrinsic
-    def _call_address(_: Any, handle: Any, part: Any, t: Any, y: Any, z: Any, p: Any, out: Any):  # type: ignore[no-untyped-def]
+    def _call_address(
+        _: Any, handle: Any, part: Any, t: Any, y: Any, z: Any, p: Any, out: Any
+    ) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             arrays = zip(signature.args[3:], args[3:], strict=True)
             data = [context.make_array(kind)(context, builder, a).data for kind, a in arrays]

@@ -47,7 +47,7 @@ def simulate(
     params : dict or pandas row
         A number for each parameter, by name or by symbol.
     history : dict
-        For each compartment and ``t <= 0``: a number, a function of time, or an expression in ``t``.
+        Each compartment for ``t <= 0``: a number, a function of time, or an expression in ``t``.
     t_end : float
     start : dict, optional
         The state at ``t = 0``, for compartments where it differs from the history.
@@ -107,8 +107,8 @@ def simulate(
     resolution = 16 * sys.float_info.epsilon * t_end  # closer times differ by rounding alone
     delays = [delay if delay > 2 * resolution else 0.0 for delay in numbers.delays]
     numbers.constants[: len(delays)] = delays
-    phases, extra = stops(delays, numbers.period, jumps + numbers.switches, t_end)
     lefts, past_pieces = _history.as_pieces(pasts, max(delays, default=0.0), jumps, rtol)
+    phases, extra = stops(delays, numbers.period, jumps + numbers.switches, lefts[1:], t_end)
 
     n, first = len(state), len(lefts)
     limit = first + min(FIRST_CHUNK, max_steps)

@@ -17,16 +17,21 @@ MAX_ECHOES = 128  # with many delays, the deepest and mildest echoes are left to
 
 
 def stops(
-    delays: list[float], period: float, breaks: list[float], t_end: float
+    delays: list[float], period: float, breaks: list[float], seams: list[float], t_end: float
 ) -> tuple[Floats, Floats]:
-    """Return the sorted phases within each period, and the sorted further times."""
+    """Return the sorted phases within each period, and the sorted further times.
+
+    `seams` part the pieces of the history. Stopping where a delay meets one keeps a step from
+    passing over a jump or a bump that nobody declared.
+    """
     echoes = _echoes([delay for delay in delays if delay > 0])
     if period < math.inf:
         phases = sorted({echo % period for echo in echoes if echo < t_end})
     else:
         phases, breaks = [], [0.0, *breaks]
-    extra = sorted({time + echo for time in breaks for echo in echoes})
-    return np.array(phases, dtype=float), np.array(extra, dtype=float)
+    extra = {time + echo for time in breaks for echo in echoes}
+    extra |= {seam + delay for seam in seams for delay in delays}
+    return np.array(phases, dtype=float), np.array(sorted(extra), dtype=float)
 
 
 def _echoes(delays: list[float]) -> set[float]:
