@@ -154,8 +154,9 @@ def _arrow(
     if source is None or target is None:
         away = along if target is None else -along
         anchor = end if target is None else start
-        if abs(away[1]) < 1e-9:  # beyond a level arrow, the label would widen the figure
-            anchor, away = anchor - 0.3 * away, np.array([0, -1 if arrow.flip else 1])
+        if abs(away[1]) < 1e-9:  # a level arrow's label lies along it, which saves width
+            anchor = anchor - 0.5 * away
+            away = np.array([np.sign(away[0]), -1.5 if arrow.flip else 1.5])
     else:
         anchor = (start + end) / 2 + arrow.bend / 2 * left
         away = left * np.sign(arrow.bend or left[1] or left[0]) * (-1 if arrow.flip else 1)

@@ -114,8 +114,10 @@ def _entry(claim: Claim, links: bool) -> list[str]:
         values = "Proved equal to the derived formula."
     elif claim.printed and claim.computed:
         values = _sentence(f"Printed: {claim.printed.rstrip('.')}; computed: {claim.computed}")
+    elif claim.printed:
+        values = _sentence(f"Printed: {claim.printed}")
     else:
-        values = _sentence(f"Printed: {claim.printed}" if claim.printed else claim.computed)
+        values = claim.computed and _sentence(f"Result: {claim.computed}")
     return [" ".join(filter(None, [head, values, _cause(claim)]))]
 
 

@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from pvslib import _checks, _latex
 from pvslib._terms import t
 
-PAGE_WIDTH = 72  # in the glyphs of _latex._width, which counts generously
+PAGE_WIDTH = 62  # in the glyphs of _latex._width, which counts generously
 _VERBATIM = re.compile(r"(\$[^$]*\$|`[^`]*`)")
 
 
@@ -71,12 +71,32 @@ def number(value: Any, digits: int = 4, decimals: int | None = None) -> str:
 
 
 class _Printer(_latex._Printer):
-    """Also writes functions of something other than the time, such as S(nT)."""
+    """Also writes S(nT), 1 - x for -x + 1, and e^{-bT} for e^{-Tb}."""
+
+    def _as_ordered_terms(self, expr: Any, order: str | None = None) -> list[Any]:
+        return _terms(expr)
+
+    def _print_ExpBase(self, expr: Any, exp: str | None = None) -> str:
+        # Factors are sorted by name, and a tilde sorts after every letter.
+        symbols = expr.atoms(sp.Symbol)
+        late = {s: sp.Symbol(f"~{s.name}") for s in symbols if s.name[0].isupper()}
+        text = rf"e^{{{self._print(expr.args[0].xreplace(late))}}}"
+        return str(self._do_exponent(text, exp))
+
+    def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
+        return str(super()._print_Symbol(sp.Symbol(expr.name.removeprefix("~")), style))
 
     def _print_Function(self, expr: Any, exp: str | None = None) -> str:
         if isinstance(expr, AppliedUndef) and (len(expr.args) != 1 or expr.args[0].diff(t) != 1):
             return str(super(_latex._Printer, self)._print_Function(expr, exp))
         return super()._print_Function(expr, exp)
+
+
+def _terms(expr: Any) -> list[Any]:
+    """Return the terms of a sum in sympy's order, but beginning with one that has no minus."""
+    terms = expr.as_ordered_terms()
+    first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+    return [terms.pop(first), *terms]
 
 
 def latex(value: Any, digits: int = 4) -> str:
@@ -119,7 +139,7 @@ def _broken(expr: Any, parts: dict[Any, Any], names: Iterator[Any], digits: int)
     if not isinstance(expr, sp.Expr) or expr.is_Matrix or _latex._width(expr) <= PAGE_WIDTH:
         return latex(expr, digits)
     text, used = "", 0
-    for term in expr.as_ordered_terms():
+    for term in _terms(expr):
         while _latex._width(term) > PAGE_WIDTH and (sums := term.atoms(sp.Add) - {term}):
             widest = max(sp.ordered(sums), key=_latex._width)
             if widest not in parts:
@@ -127,7 +147,7 @@ def _broken(expr: Any, parts: dict[Any, Any], names: Iterator[Any], digits: int)
             term = term.xreplace({widest: parts[widest]})
         width = _latex._width(term) + 2
         if used and used + width > PAGE_WIDTH:
-            text, used = text + r" \\ &\quad", 0
+            text, used = text + r" \\ &\quad{}", 0
         written = latex(term, digits)
         text += f" {written}" if written.startswith("-") else f" + {written}"
         used += width

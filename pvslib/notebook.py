@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -175,7 +175,8 @@ def _records(rows: Any) -> list[Mapping[Any, Any]]:
     if hasattr(rows, "reset_index") and hasattr(rows, "columns"):
         rows = (rows.reset_index() if any(rows.index.names) else rows).to_dict("records")
     elif isinstance(rows, Mapping):
-        if len({len(c) if np.iterable(c) else -1 for c in rows.values()} | {-1}) != 2:
+        lengths = {len(c) if isinstance(c, Sized) else None for c in rows.values()}
+        if len(lengths) > 1 or None in lengths:
             raise ValueError("rows must have columns of equal length; or give a list of dicts.")
         rows = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)]
     records = list(rows)

@@ -109,7 +109,7 @@ def time_series(
         ax.plot(times, values[name], **_line(style, color=own, label=text, gid=name))
     if log:
         ax.set_yscale("log", nonpositive="mask")
-    shown = list(dict.fromkeys(line.get_gid() for line in ax.lines if line.get_gid()))
+    shown = list(dict.fromkeys(str(line.get_gid()) for line in ax.lines if line.get_gid()))
     ax.set(xlabel="time $t$", ylabel=_maths(shown[0]) if len(shown) == 1 else "population")
     ax.margins(x=0)
     if len(shown) > 1 or label:
@@ -209,7 +209,7 @@ def region_map(
     if crosses := np.any(exact > 0) and np.any(exact < 0):
         ax.contour(x, y, exact, levels=[0], colors=_style.INK, linewidths=2)
     if crosses or threshold is not None:
-        curve = ([], []) if threshold is None else threshold
+        curve: Any = ([], []) if threshold is None else threshold
         handles += ax.plot(*curve, color=_style.INK, linewidth=2, label="exact $R_0 = 1$")
     cases = np.array(list(points), dtype=float).reshape(-1, 3)
     for persisted, text, marker in ((0, "dies out", "o"), (1, "persists", "^")):
