@@ -1,8 +1,18 @@
 """Pulse vaccination models with delays: closed forms, simulation and exact thresholds."""
 
 from pvslib._algebra import equal as formulas_equal
+from pvslib._closed_form import (
+    between_pulses,
+    fixed_point,
+    infection_free,
+    residuals,
+    stroboscopic_map,
+    without_infection,
+)
 from pvslib._ensemble import Ensemble, simulate_ensemble
 from pvslib._equilibrium import characteristic_roots, equilibrium
+from pvslib._evaluate import evaluate
+from pvslib._linear import NoClosedFormError
 from pvslib._linearise import ThresholdError
 from pvslib._model import Model
 from pvslib._orbit import PeriodicOrbit, periodic_orbit
@@ -18,20 +28,28 @@ __all__ = [
     "Ensemble",
     "Model",
     "NegativeCompartmentWarning",
+    "NoClosedFormError",
     "PeriodicOrbit",
     "SimulationError",
     "Solution",
     "Sweep",
     "ThresholdError",
+    "between_pulses",
     "characteristic_roots",
     "critical_value",
     "equilibrium",
+    "evaluate",
+    "fixed_point",
     "formulas_equal",
     "growth_rate",
+    "infection_free",
     "periodic_orbit",
     "reproduction_number",
+    "residuals",
     "simulate",
     "simulate_ensemble",
+    "stroboscopic_map",
     "sweep",
     "t",
+    "without_infection",
 ]

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import random
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache, reduce
+from operator import or_
 from typing import Any
 
 import mpmath
@@ -12,6 +16,7 @@ from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
 POINTS = 40  # agreeing points after which a proof is tried
+FALSE_ALARMS = 3  # or this many gaps that rounding made, which are slow to rule out
 DRAWS = 600  # a logarithm may be real on a small part of the parameter space only
 SIMPLIFY_UP_TO = 60  # operations; beyond this `simplify` may take minutes
 
@@ -69,8 +74,29 @@ def exact(value: Any, argument: str) -> Any:
 
 def vanishes(expr: Any) -> bool:
     """Return whether `expr` cancels to zero as a rational function of its exponentials."""
-    plain = _without_exponentials(expr)[0]
-    return bool(_numerator(plain) == 0)
+    return _cancels(_without_exponentials(expr)[0])
+
+
+def generators(expr: Any) -> set[Any]:
+    """Return the terms of which `expr` is a rational function: symbols, roots, logarithms."""
+    if expr.is_Rational:
+        return set()
+    if expr.is_Pow and expr.exp.is_Rational:
+        return generators(expr.base) | ({expr.base ** sp.Rational(1, expr.exp.q)} - {expr.base})
+    if expr.is_Add or expr.is_Mul:
+        return set().union(*map(generators, expr.args))
+    return {expr}
+
+
+@lru_cache(maxsize=512)
+def in_mpmath(expr: Any, symbols: tuple[Any, ...]) -> Any:
+    """Return `expr` as a function of `symbols` that computes in mpmath's current precision."""
+    # Plain names, because a symbol may be called lambda, or exp.
+    names = sp.symbols(f"_x:{len(symbols)}", seq=True) if symbols else ()
+    rule = {x: sp.Rational(x) for x in expr.atoms(sp.Float)}
+    plain = expr.xreplace(rule | dict(zip(symbols, names, strict=True)))
+    shared = not plain.has(sp.Piecewise, sp.Integral, sp.Sum)  # their parts cannot be moved out
+    return sp.lambdify(names, plain, "mpmath", cse=shared, docstring_limit=0)
 
 
 def _comparable(pair: Any) -> Any:
@@ -114,9 +140,9 @@ def _agree_at_points(pair: Any) -> bool | None:
     if pair.has(AppliedUndef):
         return None
     symbols = sorted(pair.free_symbols, key=lambda symbol: symbol.name)
-    function = sp.lambdify(symbols, list(pair), "mpmath", dummify=True, docstring_limit=0)
+    function = in_mpmath(pair, tuple(symbols))
     is_complex = pair.has(sp.I)
-    agreed, one_is_real = 0, None
+    agreed, false_alarms, one_is_real = 0, 0, None
     with mpmath.workdps(60):
         for point in _points(symbols):
             try:
@@ -128,14 +154,22 @@ def _agree_at_points(pair: Any) -> bool | None:
             if not all(real):
                 one_is_real = at if any(real) else one_is_real
                 continue
-            if abs(a - b) > 1e-45 * (abs(a) + abs(b)) and _differ(pair, at):
-                return False
+            if abs(a - b) > 1e-45 * (abs(a) + abs(b)) and _gap_persists(function, point, a - b):
+                if _differ(pair, at):
+                    return False
+                false_alarms += 1
             agreed += 1
-            if agreed == POINTS:
+            if agreed == POINTS or false_alarms == FALSE_ALARMS:
                 break
     if not agreed and one_is_real is not None and _differ(pair, one_is_real):
         return False
     return True if agreed else None
+
+
+def _gap_persists(function: Any, point: list[Any], gap: Any) -> bool:
+    with mpmath.workdps(200):
+        a, b = function(*map(mpmath.mpf, point))
+        return bool(abs(a - b - gap) < abs(gap) / 2)
 
 
 def _differ(pair: Any, point: dict[Any, Any]) -> bool:
@@ -151,28 +185,62 @@ def _proved_zero(difference: Any, *, real: bool) -> bool:
     plain, logarithms = _without_exponentials(difference)
     if real:
         plain = plain.replace(sp.log, lambda argument: _split_logarithm(argument, logarithms))
-    plain = plain.replace(
-        lambda e: e.is_Pow and not e.exp.is_Integer, lambda e: sp.factor(e.base) ** e.exp
-    )
-    numerator = _numerator(plain)
-    # Multiplying out turns squares of roots back into rational functions.
-    if numerator == 0 or _numerator(sp.expand(numerator)) == 0:
+    plain = plain.replace(lambda e: e.is_Pow and not e.exp.is_Integer, cache(_split_power))
+    if _cancels(plain):
         return True
     return bool(sp.count_ops(difference) <= SIMPLIFY_UP_TO and sp.simplify(difference) == 0)
 
 
-def _numerator(expr: Any) -> Any:
-    return sp.sfield(expr, expand=False)[1].numer.as_expr() if not expr.is_Number else expr
+def _cancels(expr: Any) -> bool:
+    """Multiply out the numerator of `expr`; unlike `cancel`, this needs no slow gcd."""
+    # Roots come first, so that a remainder replaces their squares.
+    terms = sorted(sp.ordered(generators(expr)), key=lambda e: -e.count(sp.Pow) - e.has(sp.I))
+    ring, *symbols = sp.ring([sp.Dummy() for _ in terms], sp.QQ)
+    symbol = dict(zip(terms, symbols, strict=True))
+
+    def product(factors: Counter[Any]) -> Any:
+        return math.prod(factors.elements(), start=ring.one)
+
+    @cache
+    def fraction(e: Any) -> tuple[Any, Counter[Any]]:
+        """Return a numerator, and the factors of the denominator."""
+        if e.is_Rational or e in symbol:
+            return symbol[e] if e in symbol else ring(e), Counter()
+        if e.is_Pow:
+            above, below = fraction(e.base ** sp.Rational(1, e.exp.q))
+            power = abs(e.exp.p)
+            if e.exp > 0:
+                return above**power, Counter({f: n * power for f, n in below.items()})
+            if not above:
+                raise ValueError(f"The formula divides by {e.base}, which is zero; correct it.")
+            return product(below) ** power / above.LC**power, Counter({above.monic(): power})
+        parts = [fraction(argument) for argument in e.args]
+        if e.is_Mul:
+            return math.prod(x for x, _ in parts), sum((below for _, below in parts), Counter())
+        common = reduce(or_, (below for _, below in parts))
+        return sum(above * product(common - below) for above, below in parts), common
+
+    numerator = fraction(expr)[0]
+    for term in terms:
+        base, power = term.as_base_exp()
+        if numerator and power.is_Rational and power.q > 1:
+            above, below = fraction(base)
+            numerator = numerator.prem(
+                symbol[term] ** power.q * product(below) - above, symbol[term]
+            )
+    return not numerator
 
 
 def _without_exponentials(expr: Any) -> tuple[Any, dict[Any, Any]]:
     """Write exp(-2 b T - r T) as 1 / (x**2 y); also return the logarithms of x and y."""
 
+    @cache
     def split(argument: Any) -> Any:
         above, below = sp.fraction(sp.cancel(argument))
         return sp.Mul(*(sp.exp(term / below) for term in sp.Add.make_args(above)))
 
-    expr = expr.rewrite([sp.sinh, sp.cosh, sp.tanh, sp.coth], sp.exp).replace(sp.exp, split)
+    expr = expr.rewrite([sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.coth], sp.exp)
+    expr = expr.replace(sp.exp, split)
     parts = {e: e.exp.as_coeff_Mul(rational=True) for e in sp.ordered(expr.atoms(sp.exp))}
     if expr.has(sp.E) and any(base == 1 for _, base in parts.values()):
         parts[sp.E] = (sp.S.One, sp.S.One)
@@ -183,6 +251,11 @@ def _without_exponentials(expr: Any) -> tuple[Any, dict[Any, Any]]:
     rule = {e: symbols[base] ** (k / units[base]) for e, (k, base) in parts.items()}
     logarithms = {x: base * units[base] for base, x in symbols.items() if x.is_positive}
     return expr.xreplace(rule), logarithms
+
+
+def _split_power(power: Any) -> Any:
+    base = sp.factor(power.base)
+    return sp.Mul(*(base**term for term in sp.Add.make_args(sp.expand(power.exp))))
 
 
 def _split_logarithm(argument: Any, known: dict[Any, Any]) -> Any:

@@ -89,5 +89,5 @@ def test_two_symbols_of_one_name_are_not_reported_as_a_difference():
 
 @pytest.mark.parametrize("value", ["a + b", None, sp.Eq(a, b), sp.Matrix([a]), float("nan")])
 def test_only_expressions_are_compared(value):
-    with pytest.raises(ValueError, match="b is .*sympy expression"):
+    with pytest.raises(ValueError, match=r"b is .*sympy expression"):
         formulas_equal(a, value)
