@@ -54,9 +54,11 @@ sphinx:
       navbar_persistent: []
       use_fullscreen_button: false
     autodoc_typehints: none
+    autodoc_default_options: { members: true }
+    toc_object_entries_show_parents: hide
     autodoc_member_order: bysource
     default_role: literal
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
     jblatex_load_imgconverter: false

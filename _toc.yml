@@ -3,4 +3,8 @@ root: book/index
 parts:
   - caption: Reference
     chapters:
+      - file: book/errata
+      - file: book/verdicts
+      - file: book/api
+      - file: book/using
       - file: book/bibliography

@@ -6,9 +6,13 @@ import threading
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
+from tools import ROOT
+
+HTML = Path(os.environ.get("BOOK_HTML") or ROOT / "_build" / "html").resolve()
 DESKTOP = {"width": 1400, "height": 1000}
 PHONE = {"width": 390, "height": 800}
 QUIET_FLAGS = [
@@ -87,7 +91,6 @@ class Visit:
 
     def __init__(self, browser, site, path, *, viewport=DESKTOP, theme="light"):
         self.outside, self.failed, self.errors = [], [], []
-        self._site = site
         self.page = browser.new_page(viewport=viewport, color_scheme=theme)
         self.page.set_default_timeout(120_000)
         self.page.route(lambda url: not url.startswith(site), self._block)

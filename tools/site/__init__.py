@@ -1,10 +1,12 @@
 """The book's own Sphinx extension."""
 
+from typing import Any
+
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
 import pvslib
-from tools.site import page_fit
+from tools.site import generated, page_fit
 
 
 def configure(app: Sphinx, config: Config) -> None:
@@ -17,7 +19,18 @@ def configure(app: Sphinx, config: Config) -> None:
         options["launch_buttons"] = {}
 
 
+def drop_thebe(app: Sphinx, name: str, template: str, context: dict[str, Any], _: object) -> None:
+    """The theme's live-code scripts are unused, and their doubled constants raise an error."""
+    context["script_files"][:] = [
+        script
+        for script in context["script_files"]
+        if "thebe" not in f"{script.filename}{script.attributes}".lower()
+    ]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", configure, priority=100)
+    app.connect("html-page-context", drop_thebe, priority=900)
+    generated.setup(app)
     page_fit.setup(app)
     return {"parallel_read_safe": True}
