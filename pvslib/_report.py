@@ -105,7 +105,8 @@ def _entry(claim: Claim, links: bool) -> list[str]:
     place = f"**{escaped(claim.location)}**"
     if links and claim.evidence:
         place = f"[{place}](#{claim.evidence})"
-    head = f"{badge(claim.verdict)} {place}: {_sentence(claim.claim)}"
+    dash = '<span class="separator"> –</span>'  # for print, where a badge has no colour
+    head = f"{badge(claim.verdict)}{dash} {place}: {_sentence(claim.claim)}"
     if claim.printed_latex and claim.verdict != "reproduced":
         blocks = [f"{head} The paper prints", f"$${claim.printed_latex}$$"]
         blocks += ["and we derive", f"$${claim.computed_latex}$$", _cause(claim)]

@@ -11,6 +11,7 @@ from decimal import Decimal
 from itertools import count
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
@@ -103,6 +104,8 @@ def latex(value: Any, digits: int = 4) -> str:
     """Write a sympy object or a number on one line; text is taken to be LaTeX already."""
     if isinstance(value, str):
         return value
+    if isinstance(value, list | tuple | np.ndarray):
+        return rf"\left({', '.join(latex(entry, digits) for entry in value)}\right)"
     if isinstance(value, UndefinedFunction):
         value = sp.Symbol(value.name)
     if not isinstance(value, sp.Basic | sp.MatrixBase):

@@ -95,12 +95,13 @@ class Claims:
         lhs: Any = "",
         **remarks: str,
     ) -> Claim:
-        """Compare two sympy expressions: reproduced if proved equal, corrected if they differ.
+        """Compare two sympy expressions or matrices: reproduced if proved equal, or corrected.
 
-        If neither can be shown this raises. `lhs` is a left-hand side to show them with.
+        This raises if they are neither proved equal nor shown to differ.
+        `lhs` is a left-hand side to show them with.
         """
         verdict, text = _compare_formula(printed, derived)
-        shown = [_typeset.aligned([(lhs, side)]) for side in (printed, derived)]
+        shown = [_typeset.aligned([(lhs, side)], 7) for side in (printed, derived)]
         if lhs == "":
             shown = [side.replace(" &= ", "&", 1) for side in shown]
         record = Claim(location, claim, str(printed), text, verdict)
@@ -288,7 +289,11 @@ def _compare_formula(printed: Any, derived: Any) -> tuple[str, str]:
     for argument, value in (("printed", printed), ("derived", derived)):
         if not isinstance(value, sp.Expr | sp.MatrixBase | int):
             raise ValueError(f"{argument} is {value!r}; give a sympy expression.")
-    return ("reproduced" if _algebra.equal(printed, derived) else "corrected"), str(derived)
+    theirs, ours = (sp.Matrix([side]) for side in (printed, derived))
+    if theirs.shape != ours.shape:
+        raise ValueError(f"printed has shape {theirs.shape}; give derived the same shape.")
+    agree = all(map(_algebra.equal, theirs, ours))
+    return ("reproduced" if agree else "corrected"), str(derived)
 
 
 def _weigh(evidence: Any) -> tuple[str, str]:

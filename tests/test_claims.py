@@ -68,6 +68,14 @@ def test_formulas(claims):
     assert "S &= b" in markdown([wrong])
 
 
+def test_matrices_are_compared_entry_by_entry(claims):
+    printed = sp.Matrix([[b * (1 + T), 1], [0, T]])
+    assert claims.formula("(1)", "J", printed, printed.expand()).verdict == "reproduced"
+    assert claims.formula("(2)", "J", printed, printed.T, note="A cause.").verdict == "corrected"
+    with pytest.raises(ValueError, match="shape"):
+        claims.formula("(3)", "J", printed, printed[0, :])
+
+
 def test_an_undecided_formula_records_nothing(claims, monkeypatch):
     def undecided(a, b):
         raise ValueError("undecided")

@@ -59,6 +59,7 @@ def test_every_form_of_table_gives_the_same_text():
         (S(t - tau), r"S(t - \tau)"),
         (S(2 * T), r"S{\left(2 T \right)}"),
         (b * 0.123456789, "0.1235 b"),
+        ((b, 1 / 3), r"\left(b, 0.3333\right)"),
         (1.2e-9, r"1.2 \times 10^{-9}"),
     ],
 )
