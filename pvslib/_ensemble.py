@@ -123,17 +123,11 @@ class Ensemble:
         self, compartment: object, *, ax: Axes | None = None, paths: int = 5, log: bool = False
     ) -> Axes:
         """Draw the median, the bands that hold 50% and 90% of the paths, and the first `paths`."""
-        import matplotlib.pyplot as plt
+        from pvslib import plots
 
-        ax = ax or plt.subplots()[1]
-        bands = self.quantiles(compartment, [0.05, 0.25, 0.5, 0.75, 0.95])
-        (line,) = ax.plot(self.times, bands[2], label="median", zorder=3)
-        for k, share, alpha in ((1, "50%", 0.3), (0, "90%", 0.15)):
-            style = {"color": line.get_color(), "alpha": alpha, "linewidth": 0}
-            ax.fill_between(self.times, bands[k], bands[4 - k], label=f"{share} of paths", **style)
-        ax.plot(self.times, self[compartment][:paths].T, color="0.35", linewidth=0.5)
-        ax.set(xlabel="$t$", ylabel=_checks.name_of(compartment), yscale="log" if log else "linear")
-        ax.legend()
+        ax = plots.quantile_bands(self.times, self[compartment], compartment, log=log, ax=ax)
+        for path in self[compartment][:paths]:
+            ax.plot(self.times, path, color="0.35", linewidth=0.5)
         return ax
 
     def __repr__(self) -> str:
@@ -227,7 +221,7 @@ def simulate_ensemble(
         raise ValueError(f"t_end and dt make over {_MAX_STEPS} steps; shorten the run or raise dt.")
 
     lean = 1e-14 * t_end  # closer times differ by rounding alone
-    pulses = numbers.period * np.arange(1, int((t_end + lean) / numbers.period) + 1)
+    pulses: Any = numbers.period * np.arange(1, int((t_end + lean) / numbers.period) + 1)
     times, sides = _recorded(times, pulses, t_end, lean)
     n = len(state)
     if paths * len(times) * n > _MAX_VALUES:

@@ -110,8 +110,6 @@ def fate(
             if t_end == first:
                 raise
             break  # the arguments were sound, so this run is too long for the solver
-        if run is None:
-            break
         whole = {name: run.extremes(name) for name in model.names}
         size = max(map(abs, run(0.0).values()))
         if any(lo < -1e-7 * hi - 1e-12 * size for n, (lo, hi) in whole.items() if n not in signed):

@@ -50,7 +50,7 @@ class Sweep:
 
     grid: dict[str, NDArray[np.float64]]
     values: NDArray[Any]
-    errors: NDArray[np.object_]
+    errors: NDArray[Any]
 
     @property
     def failures(self) -> list[tuple[Point, str]]:

@@ -21,7 +21,7 @@ from scipy.optimize import brentq
 
 from pvslib import _checks
 from pvslib._model import Model, Params, require_model
-from pvslib._solution import SimulationError
+from pvslib._solution import SimulationError, State
 from pvslib._terms import delay_of, t
 
 __all__ = ["ReferenceSolution", "simulate_reference"]
@@ -57,7 +57,7 @@ class ReferenceSolution:
         self._pieces = np.array(steps.pieces).reshape(-1, len(names), 8)
         self._last = steps.state
 
-    def __call__(self, times: ArrayLike, side: str = "left") -> dict[str, Any]:
+    def __call__(self, times: ArrayLike, side: str = "left") -> State:
         """Return each compartment at `times`: before a pulse, or after it with ``"right"``."""
         if side not in ("left", "right"):
             raise ValueError(f"side is {side!r}; give 'left' or 'right'.")
@@ -72,9 +72,8 @@ class ReferenceSolution:
         low, high = self._edges[index[inside]], self._edges[index[inside] + 1]
         x = np.clip(2 * (at[inside] - low) / (high - low) - 1, -1, 1)
         values[inside] = poly.polyval(x, self._pieces[index[inside]].T, tensor=False).T
-        return {
-            n: values[..., i] if at.ndim else float(values[i]) for i, n in enumerate(self.names)
-        }
+        columns = np.moveaxis(values, -1, 0) if at.ndim else values.tolist()
+        return State(zip(self.names, columns, strict=True))
 
     def extremes(
         self, compartment: object, start: float = 0.0, end: float | None = None

@@ -40,7 +40,7 @@ def test_exact_answers(rate, history, options, t_end, expected):
 @pytest.mark.parametrize(("delay", "expected"), [(0, 1 / math.e), (0.001, 0.367511377606396)])
 def test_zero_and_short_delays(delay, expected):
     run = simulate_reference(Model({u: -u(t - tau)}), {"tau": delay}, {"u": 1}, 1)
-    assert run(1)["u"] == pytest.approx(expected, rel=1e-9)
+    assert run(1)[u] == pytest.approx(expected, rel=1e-9)
 
 
 def test_both_sides_of_pulses_and_one_at_the_very_end():
