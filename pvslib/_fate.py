@@ -34,7 +34,7 @@ class Fate(StrEnum):
 
     @property
     def dies_out(self) -> bool | None:
-        """True if it dies out, False if it persists, else None: a conclusion for `search`."""
+        """True if it dies out, False if it persists, else None, as `search` expects."""
         return {Fate.DIES_OUT: True, Fate.PERSISTS: False}.get(self)
 
     @property
