@@ -35,8 +35,8 @@ lint: $(call needs,fast lint)  ## check style and types
 pdf: $(call needs,fast book)  ## build _build/pulse-vaccination.pdf (needs TeX)
 	$(RUN) tools.build pdf
 
-bench: $(call needs,fast bench)  ## time the solver beside others (needs a C compiler)
-	$(RUN) tests.benchmarks
+bench: $(call needs,fast bench)  ## time the solver beside others (needs cc; SAVE=1 updates the book)
+	$(RUN) tests.benchmarks $(if $(SAVE),--save)
 
 test-browser: book $(call needs,test browser)  ## build the website and test it (needs Chromium)
 	$(RUN) pytest tests/browser

@@ -6,5 +6,6 @@ parts:
       - file: book/errata
       - file: book/verdicts
       - file: book/api
+      - file: book/performance
       - file: book/using
       - file: book/bibliography

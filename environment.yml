@@ -10,6 +10,7 @@ dependencies:
       - cloudpickle>=3.0
       - loky>=3.4
       - matplotlib>=3.9
+      - mpmath>=1.3
       - numpy>=2.0
       - pandas>=2.2
       - scipy>=1.13

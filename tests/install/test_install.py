@@ -38,7 +38,8 @@ def run(*command, cwd):
 def new_environment(folder, *requirements):
     run(sys.executable, "-m", "venv", "env", cwd=folder)
     python = folder / "env" / "bin" / "python"
-    run(python, "-m", "pip", "install", "-c", ROOT / "constraints.txt", *requirements, cwd=folder)
+    options = ["--no-compile", "--constraint", ROOT / "constraints.txt"]
+    run(python, "-m", "pip", "install", *options, *requirements, cwd=folder)
     return python
 
 
@@ -65,7 +66,7 @@ def wheel_without_numba(repository, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def git_with_numba(repository, tmp_path_factory):
-    requirement = f"pvslib[fast] @ git+{repository.as_uri()}"
+    requirement = f"pvslib[fast] @ git+file://localhost{repository}"  # old pips need a host
     return new_environment(tmp_path_factory.mktemp("git"), requirement, "ipykernel", "nbclient")
 
 
@@ -79,9 +80,10 @@ def test_the_readme_example_gives_table_3(installation, request, tmp_path):
 
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
     output = run(python, "-W", "error", "-c", example[1], cwd=tmp_path)
-    rows = np.array(re.findall(r"R1 = (\S+) +R2 = (\S+) +R0 = (\S+)", output), dtype=float)
+    rows = np.array(re.findall(r"R1 = (\S+) +R2 = (\S+) +R0 = (\S+) +I = (\S+)", output), float)
     np.testing.assert_allclose(rows[:, :2], TABLE_3, atol=2.5e-4, rtol=0)
     np.testing.assert_allclose(rows[[0, 2], 2], [0.7708, 1.1360], atol=1e-4, rtol=0)
+    assert list(rows[:, 3] > 1e-4) == [R2 > 1 for _, R2 in TABLE_3]  # the permanence column
 
 
 @pytest.fixture(scope="module")

@@ -21,6 +21,9 @@ PREAMBLE = r"""
     \resizebox{#1}{!}{\usebox{\fitbox}}%
   \else\usebox{\fitbox}\fi}
 \setlength{\emergencystretch}{3em}
+% The last page is already a chapter called Bibliography.
+\renewenvironment{sphinxthebibliography}[1]
+  {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}
 \setlength{\tabcolsep}{4pt}
 \AtBeginEnvironment{longtable}{\footnotesize}
 \AtBeginDocument{\renewenvironment{sphinxVerbatimOutput}
