@@ -165,7 +165,7 @@ def coupling(mesh: Mesh, delays: Sequence[float], matrices: Array) -> list[Entri
     n, nodes = matrices.shape[-1], mesh.degree + 1
     index, _ = _skeleton(len(mesh.widths), mesh.degree, n)
     parts = []
-    for k, row, column in zip(*matrices.any(axis=(0, 1)).nonzero(), strict=True):
+    for k, row, column in zip(*np.nonzero(matrices.any(axis=(0, 1))), strict=True):
         element, weights = mesh.lagged(delays[k])
         rows = index[:, 1:, row].repeat(nodes)
         columns = (element * (nodes * n))[..., None] + index[0, :, column]

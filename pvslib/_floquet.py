@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,11 @@ class Linear:
         phases = kinks(self.breaks, self.shifts, self.period, 5)
         return mesh_with([*phases, *self.edges], self.period, 7)
 
+    def less(self, rate: float) -> Linear:
+        """Return the equations of ``x * exp(-rate * t)``."""
+        delays = np.array(self.delays)
+        return replace(self, matrices=lambda mesh: _roots.less(rate, delays, self.matrices(mesh)))
+
 
 def _converged(
     system: Linear,
@@ -79,47 +85,72 @@ def _local_errors(mesh: Mesh, function: Array) -> Array:
 
 def exponents(system: Linear, count: int = 1) -> Array:
     """Return up to `count` exponents, ``log(multiplier) / period``, by falling real part."""
-    mesh = system.first_mesh()
+    mesh, period = system.first_mesh(), system.period
     matrices = system.matrices(mesh)
-    speed = abs(matrices).sum(axis=(2, 4)).max()
-    has_delay = matrices[:, :, np.array(system.delays) > 0].any()
-    is_scalar = len(system.jump) == 1 and not has_delay
-    is_fast = speed * system.period > 20 and not is_scalar
-    while is_fast:
-        # A mode that the mesh cannot follow would be damped, and so never be seen to lead.
-        ends = _frozen_roots(system, system.matrices(mesh)[:, [0, -1]])
-        change = abs(ends.real[:, 1] - ends.real[:, 0]) + abs(ends.imag).max(axis=1)
-        coarse = (change * mesh.widths > 4) & (mesh.widths > 1e-6 * mesh.period)
-        if not coarse.any():
-            break
-        mesh = mesh.refined(coarse)
-
-    def solve(mesh: Mesh) -> tuple[Array, Array]:
-        matrices, gain = system.matrices(mesh), 0.0
-        if is_scalar:
-            return _mean_rate(mesh, matrices.sum(axis=(2, 3, 4)), system.jump.item())
-        if is_fast:
-            matrices, gain = _detrended(system, mesh, matrices)
-        size = mesh.nodes.size * len(system.jump)
-        logs, modes = _monodromy(operator(mesh, system.delays, matrices, system.jump), size, count)
-        weights = np.nan_to_num(np.exp(logs.real - logs[0].real))
-        errors = [_local_errors(mesh, mode.reshape(*mesh.nodes.shape, -1)) for mode in modes.T]
-        return (logs + gain) / mesh.period, (weights[:, None] * errors).max(axis=0)
+    pulsed = np.log(abs(np.linalg.eigvals(system.jump)).max() or 1) / period
+    speed = abs(matrices).sum(axis=(2, 4)).max() + abs(pulsed)
+    longest = np.array(system.delays)[matrices.any(axis=(0, 1, 3, 4))].max(initial=0)
 
     def agree(new: Array, old: Array) -> bool:
         if new[0].real == old[0].real == -np.inf:  # a pulse removes everything
             return True
-        allowed = AGREEMENT * max(abs(new[0].real), min(1, speed)) + 1e-13 * (speed + 1 / period)
+        scale = np.clip(abs(new[0].real), min(1, speed), 10)
+        allowed = AGREEMENT * scale + 1e-13 * (speed + 1 / period)
         shared = min(len(new), len(old))
-        sizes = [np.exp((x[:shared].real - new[0].real) * period) for x in (new, old)]
-        return bool(abs(new[0].real - old[0].real) <= allowed and np.allclose(*sizes, 0, 1e-7))
+        ours, theirs = (np.exp((x[:shared].real - x[0].real) * period) for x in (new, old))
+        return bool(abs(new[0].real - old[0].real) <= allowed and abs(ours - theirs).max() < 1e-7)
 
-    period = system.period
+    if len(system.jump) == 1 and longest == 0:
+        return _converged(system, mesh, partial(_mean_rate, system), agree)
+
+    shift = 0.0
+    if speed * longest > 3:  # measured from this rate, the leading modes vary little over a delay
+        typical = np.average(matrices[:, mesh.degree // 2], axis=0, weights=mesh.widths)
+        typical[0] += pulsed * np.eye(len(system.jump))
+        shift = _roots.bound(np.array(system.delays), typical)
+    # Rates much faster than the delay give many multipliers of nearly the largest modulus.
+    rivals = min(int(speed * longest / 10), 20) + (count > 1)
+    system, correction, is_fast = system.less(shift), 0.0, speed * period > 20
+    if is_fast:
+        mesh = _following(system, mesh)
+
+    def solve(mesh: Mesh) -> tuple[Array, Array]:
+        nonlocal correction
+        matrices, gain = system.matrices(mesh), 0.0
+        if is_fast:
+            matrices, gain = _detrended(system, mesh, matrices, keep_gain=longest < period)
+        for _ in range(4):
+            corrected = _roots.less(correction, np.array(system.delays), matrices)
+            entries = operator(mesh, system.delays, corrected, system.jump)
+            logs, modes = _monodromy(entries, mesh.nodes.size * len(system.jump), count, rivals)
+            found = (logs + gain) / period + shift + correction
+            if not 10 < abs(logs[0].real) * longest / period < np.inf:
+                break
+            correction += logs[0].real / period  # or rounding would swamp one end of the history
+        modes = modes.T.reshape(-1, *mesh.nodes.shape, len(system.jump))
+        is_emptied = longest == 0 and np.linalg.det(system.jump) == 0
+        if not is_emptied and is_fast and abs(modes[0]).max(axis=(1, 2)).min() < 1e-250:
+            raise ThresholdError("No convergence: the linearised solution underflows in a period.")
+        weights = np.nan_to_num(np.exp(logs.real - logs[0].real))
+        return found, (weights[:, None] * [_local_errors(mesh, x) for x in modes]).max(axis=0)
+
     return _converged(system, mesh, solve, agree)
 
 
-def _mean_rate(mesh: Mesh, rate: Array, jump: float) -> tuple[Array, Array]:
+def _following(system: Linear, mesh: Mesh) -> Mesh:
+    """Refine until the mesh can follow the leading mode; one that it cannot would go unseen."""
+    while True:
+        ends = _frozen_roots(system, system.matrices(mesh)[:, [0, -1]])
+        change = abs(ends.real[:, 1] - ends.real[:, 0]) + abs(ends.imag).max(axis=1)
+        coarse = (change * mesh.widths > 4) & (mesh.widths > 1e-6 * mesh.period)
+        if not coarse.any():
+            return mesh
+        mesh = mesh.refined(coarse)
+
+
+def _mean_rate(system: Linear, mesh: Mesh) -> tuple[Array, Array]:
     """One equation without delay: the exponent is the mean of its coefficient."""
+    rate, jump = system.matrices(mesh).sum(axis=(2, 3, 4)), system.jump.item()
     integrals = np.linalg.solve(mesh.slopes[:, 1:], rate.T).T
     total = integrals[:, -1] @ mesh.widths + np.log(abs(jump))
     errors = mesh.tails(np.pad(integrals, ((0, 0), (1, 0)))[..., None])[:, 0]
@@ -129,18 +160,30 @@ def _mean_rate(mesh: Mesh, rate: Array, jump: float) -> tuple[Array, Array]:
 
 def _frozen_roots(system: Linear, matrices: Array) -> Array:
     """Estimate the leading root that each set of coefficients would give if it stayed fixed."""
-    used = matrices.any(axis=(0, 1, 3, 4))
+    used = np.array(matrices.any(axis=(0, 1, 3, 4)))
     used[0] = True
-    roots = _roots.estimates(np.array(system.delays)[used], matrices[:, :, used], 6)
-    return np.take_along_axis(roots, roots.real.argmax(axis=-1)[..., None], -1)[..., 0]
+    delays, matrices = np.array(system.delays)[used], matrices[:, :, used]
+    found = np.zeros(matrices.shape[:2], dtype=complex)
+    for _ in range(8):  # estimates are good only near zero, so move there
+        roots = _roots.estimates(delays, _roots.less(found.real, delays, matrices), 6)
+        leading = np.where(abs(roots.imag) * delays.max() < 5, roots.real, -np.inf).argmax(axis=-1)
+        step = np.take_along_axis(roots, leading[..., None], -1)[..., 0]
+        found = found.real + step
+        if abs(step.real).max() * delays.max() < 2:
+            break
+    return found
 
 
-def _detrended(system: Linear, mesh: Mesh, matrices: Array) -> tuple[Array, float]:
+def _detrended(
+    system: Linear, mesh: Mesh, matrices: Array, *, keep_gain: bool
+) -> tuple[Array, float]:
     """Return the equations of ``x / exp(g)`` and the gain of g, a broken line near ``log|x|``.
 
     The change is exact whatever g is. It keeps growth by thousands of e-folds within range.
     """
     rates = _frozen_roots(system, matrices[:, [mesh.degree // 2]]).real[:, 0]
+    if not keep_gain:  # frozen coefficients say little about growth across a long delay
+        rates -= rates @ mesh.widths / mesh.period
     heights = np.r_[0, np.cumsum(rates * mesh.widths)]
 
     def trend(times: Array) -> Array:
@@ -154,8 +197,11 @@ def _detrended(system: Linear, mesh: Mesh, matrices: Array) -> tuple[Array, floa
     return matrices, heights[-1]
 
 
-def _monodromy(entries: Entries, size: int, count: int) -> tuple[Array, Array]:
-    """Return the logarithms of the leading multipliers, and their modes over one period."""
+def _monodromy(entries: Entries, size: int, count: int, rivals: int) -> tuple[Array, Array]:
+    """Return the logarithms of the leading multipliers, and their modes over one period.
+
+    Arnoldi's method also finds `rivals` further ones, so that it cannot settle on a runner-up.
+    """
     earlier = entries.columns < 0
     solve = Entries(*(part[~earlier] for part in entries)).solver(size)
     read, columns = np.unique(entries.columns[earlier], return_inverse=True)
@@ -193,8 +239,9 @@ def _monodromy(entries: Entries, size: int, count: int) -> tuple[Array, Array]:
         power = LinearOperator(shape, lambda x: march(x, periods)[state], dtype=float)
         start = np.random.default_rng(0).uniform(0.5, 1.5, len(state))
         try:
-            wanted = 1 if count == 1 else count + 1
-            powers, vectors = eigs(power, wanted, v0=start, tol=1e-12, maxiter=300)
+            wanted = count + rivals
+            basis = min(3 * wanted + 17, len(state))
+            powers, vectors = eigs(power, wanted, ncv=basis, v0=start, tol=1e-12, maxiter=300)
         except ArpackError:
             raise ThresholdError(
                 "No convergence: too many multipliers have nearly the largest modulus."
@@ -203,7 +250,7 @@ def _monodromy(entries: Entries, size: int, count: int) -> tuple[Array, Array]:
     powers, vectors = powers[leading], vectors[:, leading]
     real, imaginary = np.hsplit(march(np.hstack([vectors.real, vectors.imag]), 1), 2)
     line = real + 1j * imaginary
-    angles = np.angle((vectors.conj() * line[state]).sum(axis=0))
+    angles = np.angle(powers if periods == 1 else (vectors.conj() * line[state]).sum(axis=0))
     return np.log(abs(powers)) / periods + 1j * angles, line[span:]
 
 

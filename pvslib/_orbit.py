@@ -184,7 +184,7 @@ def _from_guess(model: Model, setting: Setting, shape: Shape) -> Cycle:
     for _ in range(8):
         coarse = guess.mesh.tails(guess.values) > 1e-5 * _periodic.sizes(guess.values, positive)
         if coarse.any():
-            guess = _periodic.sampled(shape, guess.mesh.refined(coarse.any(axis=1)))
+            guess = _periodic.sampled(shape, guess.mesh.refined(coarse.max(axis=1)))
     if positive.any():
         with suppress(ThresholdError):
             return _periodic.solve(equations, setting, guess, positive)

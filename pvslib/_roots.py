@@ -42,7 +42,7 @@ def estimates(delays: Sequence[float] | Array, matrices: Array, degree: int) -> 
 def rightmost(delays: Sequence[float], matrices: Array, count: int) -> Array:
     """Return up to `count` roots, by falling real part."""
     lags, found = np.array(delays), []
-    groups = cycles(matrices.any(axis=0)) if matrices.shape[-1] > 1 else [np.array([0])]
+    groups = cycles(abs(matrices).sum(axis=0) > 0) if matrices.shape[-1] > 1 else [np.array([0])]
     for group in groups:
         block = matrices[:, group[:, None], group]
         delayed = block.any(axis=(1, 2)) & (lags > 0)
@@ -58,32 +58,46 @@ def _ordered(roots: Array) -> Array:
     return np.asarray(roots[np.lexsort((-roots.imag, -roots.real))], dtype=complex)
 
 
-def _delayed(delays: Array, matrices: Array, count: int) -> Array:
-    n, longest = matrices.shape[-1], delays.max()
-    # With every feedback made positive the rightmost root is real, and bounds the true ones.
-    positive = abs(matrices)
-    np.fill_diagonal(positive[0], matrices[0].diagonal())
+def less(rate: float | Array, delays: Array, matrices: Array) -> Array:
+    """Return the matrices of ``x * exp(-rate * t)``, whose roots are lower by `rate`."""
+    rate = np.asarray(rate)[..., None, None]
+    result = matrices * np.exp(np.minimum(-rate[..., None] * delays[:, None, None], 700))
+    result[..., 0, :, :] -= rate * np.eye(matrices.shape[-1])
+    return np.asarray(result)
+
+
+def _positive(delays: Array, matrices: Array) -> Array:
+    """Make every feedback positive."""
+    instant = (delays == 0)[:, None, None] & np.eye(matrices.shape[-1], dtype=bool)
+    return np.where(instant, matrices, abs(matrices))
+
+
+def bound(delays: Array, matrices: Array) -> float:
+    """Return the rightmost root with every feedback made positive: a bound on the true ones."""
+    positive = _positive(delays, matrices)
 
     def excess(rate: float) -> float:
-        total = np.tensordot(np.exp(np.minimum(-rate * delays, 600)), positive, 1)
-        return float(np.linalg.eigvals(total).real.max() - rate)
+        total = np.nan_to_num(less(rate, delays, positive).sum(axis=0), posinf=1e300)
+        return float(np.arcsinh(np.linalg.eigvals(total).real.max()))
 
-    reach = 2 * abs(matrices).sum()
-    bound = optimize.brentq(excess, -reach, reach, xtol=1e-16 * reach, maxiter=2000)
+    reach = 2 * abs(matrices).sum() + 1e-280
+    return float(optimize.brentq(excess, -reach, reach, xtol=1e-17 * reach, maxiter=500))
+
+
+def _delayed(delays: Array, matrices: Array, count: int) -> Array:
+    n, longest = matrices.shape[-1], delays.max()
+    positive, shift = _positive(delays, matrices), bound(delays, matrices)
     if count == 1 and np.array_equal(positive, matrices):
-        return np.array([bound])
-
-    # Measured from the bound, the leading modes vary little over one delay.
-    shifted = matrices * np.exp(-bound * delays)[:, None, None]
-    shifted[0] -= bound * np.eye(n)
+        return np.array([shift])
+    shifted = less(shift, delays, matrices)  # the leading modes now vary little over one delay
     degree, previous = 12, np.empty(0)
     while (degree + 1) * n <= MAX_SIZE:
         guesses = _ordered(estimates(delays, shifted, degree))
-        guesses = guesses[abs(guesses.imag) * longest < degree][: count + 4] + bound
+        guesses = guesses[abs(guesses.imag) * longest < degree][: count + 4] + shift
         polished = np.array([_polish(root, delays, matrices) for root in guesses])
         near = abs(polished - guesses) < 1e-3 * (abs(guesses) + 1 / longest)
         roots = _ordered(polished[near])[:count]
-        if len(roots) == len(previous) > 0 and np.allclose(roots, previous, 1e-7, 1e-9 * reach):
+        if len(roots) == len(previous) > 0 and np.allclose(roots, previous, 1e-7, 1e-9 / longest):
             # No root further right can turn faster than this.
             sizes = np.tensordot(np.exp(-roots[-1].real * delays[1:]), positive[1:], 1)
             sizes += positive[0] - np.diag(positive[0].diagonal())

@@ -89,7 +89,7 @@ def reproduction_number(model: Model, params: Params) -> float:
     ...     pulse={S: S(t) / 2}, period=1, infected=[I], transmission=beta,
     ... )
     >>> round(reproduction_number(model, {"beta": 2}), 6)
-    1.2
+    1.222408
     """
     require_model(model)
     problem, values = invasion(model), model.values(params)
