@@ -57,23 +57,30 @@ def compiled_jitcdde(tau):
 
 
 def jitcdde_solver(tau, tolerance, depth=0):
+    """With a `depth`, steer it to land on each pulse and echo, which it cannot do by itself."""
     dde = compiled_jitcdde(tau)
     schedule = stops(tau, depth)
+
+    def land_on(time):
+        if dde.t < time - 1.2 * dde.dt:
+            dde.integrate(time - 1.2 * dde.dt)
+        return dde.integrate_blindly(time, dde.dt) if dde.t < time else dde.integrate(time)
 
     def solve():
         dde.purge_past()
         dde.constant_past(HISTORY)
         dde.set_integration_parameters(
-            atol=tolerance, rtol=tolerance, first_step=1e-3, min_step=1e-14, max_step=PERIOD
+            atol=0, rtol=tolerance, first_step=1e-3, min_step=1e-14, max_step=PERIOD
         )
         dde.adjust_diff(1e-11)
         states = []
         with warnings.catch_warnings(action="ignore"):
             for time, is_pulse in schedule:
-                state = dde.integrate(time)
+                state = land_on(time) if depth else dde.integrate(time)
                 if is_pulse:
                     states.append(state)
-                    dde.jump(JUMP, time, width=1e-11)
+                # A jump of size zero renews the derivative; it must outlast the pulse's ramp.
+                dde.jump(JUMP * is_pulse, time, width=1e-11 if is_pulse else 3e-11)
         return np.array(states)
 
     return solve

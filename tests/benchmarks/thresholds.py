@@ -1,6 +1,5 @@
-"""The cost of exact thresholds. Run ``python -m tests.benchmarks.thresholds``."""
+"""The cost of exact thresholds."""
 
-import os
 import time
 import timeit
 from itertools import count
@@ -30,25 +29,20 @@ def at_new_points(function, tau):
     return call
 
 
-def main():
+def measure():
+    """Return the rows of a table: the task, its time, and its share of a run of jitcdde."""
+    rows = []
     for tau in (1, 0.7317):
-        number = cpu_seconds(at_new_points(reproduction_number, tau), 50)
-        rate = cpu_seconds(at_new_points(growth_rate, tau), 20)
         peer = cpu_seconds(jitcdde_solver(tau, JITCDDE_TOLERANCE), 1)
-        print(
-            f"tau = {tau}: R0 in {number * 1e3:.2f} ms, {number / peer:.3f} of a jitcdde run "
-            f"({peer * 1e3:.0f} ms); growth rate in {rate * 1e3:.2f} ms"
-        )
+        for name, function in (("$R_0$", reproduction_number), ("growth rate", growth_rate)):
+            seconds = cpu_seconds(at_new_points(function, tau), 30)
+            task = rf"one {name}, $\tau = {tau}$"
+            rows.append([task, f"{seconds * 1e3:.2g} ms", f"{seconds / peer:.2f}"])
 
     # The infection-free solution is feasible on the whole grid, so every point is a full solve.
     grid = {"m": np.linspace(0, 0.4, 100), "T": np.linspace(0.5, 6, 100)}
     start = time.perf_counter()
     result = sweep(reproduction_number, MENG, MENG_PARAMS, grid, progress=False)
-    print(
-        f"100 x 100 map of R0 over (m, T): {time.perf_counter() - start:.1f} s on "
-        f"{os.cpu_count()} cores, {len(result.failures)} points failed"
-    )
-
-
-if __name__ == "__main__":
-    main()
+    seconds = time.perf_counter() - start
+    assert not result.failures
+    return [*rows, ["$R_0$ on a 100 × 100 grid of $(m, T)$, all cores", f"{seconds:.1f} s", ""]]

@@ -1,0 +1,115 @@
+"""Measurements of the solver: time against error, first use, and growth with the horizon."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+import timeit
+import tracemalloc
+from functools import partial
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from pvslib import simulate
+from tests import models
+from tests.benchmarks import peers
+
+TARGET = 1e-9
+TOLERANCES = [k * 10.0**e for e in range(-5, -12, -1) for k in (7, 5, 3, 2, 1)]
+SETTINGS = {
+    "pvslib": [partial(peers.pvslib_solver, tolerance=x) for x in TOLERANCES],
+    "jitcdde": [partial(peers.jitcdde_solver, tolerance=x) for x in TOLERANCES[10:]],
+    "jitcdde, steered": [
+        partial(peers.jitcdde_solver, tolerance=x, depth=depth)
+        for x in TOLERANCES[10:]
+        for depth in (1, 2)
+    ],
+    "scipy DOP853": [
+        partial(peers.scipy_solver, tolerance=x, depth=depth)
+        for x in (1e-7, 1e-11)
+        for depth in (1, 2, 3, 4)
+    ],
+    "ddeint": [partial(peers.ddeint_solver, points=n) for n in (4, 16, 64, 256)],
+}
+
+
+def best_time(function, budget=0.25):
+    """Return the shortest of at least three runs that together fill `budget` seconds."""
+    times = timeit.repeat(function, number=1, repeat=3)
+    return min(times + timeit.repeat(function, number=1, repeat=int(budget / min(times))))
+
+
+def time_against_error(tau):
+    """Return, for each solver, the (seconds, error) pairs that no other setting of it beats."""
+    exact = peers.scipy_solver(tau, 1e-13, depth=7)()
+    assert np.abs(exact[-1] - models.MENG_FINAL[tau]).max() < 1e-12
+    fronts = {}
+    for name, factories in SETTINGS.items():
+        solvers = [factory(tau) for factory in factories]
+        front = []
+        for seconds, error in sorted((best_time(s), np.abs(s() - exact).max()) for s in solvers):
+            if not front or error < front[-1][1]:
+                front.append((seconds, error))
+        fronts[name] = front
+    return fronts
+
+
+def time_to_target(front):
+    return min((seconds for seconds, error in front if error <= TARGET), default=None)
+
+
+def first_results():
+    """Return the seconds from a new model to its result, each in a new process, imports apart."""
+
+    def measure(solver, tolerance, **variables):
+        program = (
+            "import time, jitcdde; from tests.benchmarks import peers; start = time.perf_counter();"
+            f"peers.{solver}_solver(1, {tolerance})(); print(time.perf_counter() - start)"
+        )
+        command = [sys.executable, "-c", program]
+        return float(subprocess.check_output(command, env={**os.environ, **variables}))
+
+    with TemporaryDirectory() as cache:
+        ours = [measure("pvslib", 1e-8, NUMBA_CACHE_DIR=cache) for _ in range(6)]
+    start = time.perf_counter()
+    simulate(models.MEASLES, {}, {"S": 0.06, "I": 0.001}, 20)
+    further = time.perf_counter() - start
+    return {
+        "jitcdde: compile and solve": statistics.median(
+            measure("jitcdde", 5e-11) for _ in range(5)
+        ),
+        "pvslib: the first model in a process": statistics.median(ours[1:]),
+        "pvslib: a further model": further,
+        "pvslib: the very first use after installation": ours[0],
+    }
+
+
+def growth_with_horizon():
+    """Return by what factor time, peak memory and steps grow from 100 to 1,000 time units."""
+    problems = {
+        "the benchmark, 2,000 pulses": (
+            models.MENG,
+            {**models.MENG_PARAMS, "tau": 0.7317},
+            models.MENG_HISTORY,
+        ),
+        "four incommensurate delays, 1,000 pulses": (
+            models.MANY_DELAYS,
+            models.MANY_DELAYS_PARAMS,
+            models.MANY_DELAYS_HISTORY,
+        ),
+    }
+    return {
+        name: _cost(*problem, 1000) / _cost(*problem, 100) for name, problem in problems.items()
+    }
+
+
+def _cost(*arguments):
+    solve = partial(simulate, *arguments)
+    seconds = best_time(solve, budget=1)
+    tracemalloc.start()
+    steps = solve().steps
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([seconds, peak, steps])
