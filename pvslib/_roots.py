@@ -89,14 +89,13 @@ def _delayed(delays: Array, matrices: Array, count: int) -> Array:
     positive, shift = _positive(delays, matrices), bound(delays, matrices)
     if count == 1 and np.array_equal(positive, matrices):
         return np.array([shift])
-    shifted = less(shift, delays, matrices)  # the leading modes now vary little over one delay
+    # Roots far to the left of a shift drown in rounding, and negative feedback can make the
+    # bound loose. So we also look about zero, and keep the list that lies further right.
+    shifts = [shift, 0.0] if shift * longest > 4 else [shift]
     degree, previous = 12, np.empty(0)
     while (degree + 1) * n <= MAX_SIZE:
-        guesses = _ordered(estimates(delays, shifted, degree))
-        guesses = guesses[abs(guesses.imag) * longest < degree][: count + 4] + shift
-        polished = np.array([_polish(root, delays, matrices) for root in guesses])
-        near = abs(polished - guesses) < 1e-3 * (abs(guesses) + 1 / longest)
-        roots = _ordered(polished[near])[:count]
+        lists = (_about(centre, delays, matrices, degree, count) for centre in shifts)
+        roots = max(lists, key=lambda found: (found.real * longest).round(6).tolist())
         if len(roots) == len(previous) > 0 and np.allclose(roots, previous, 1e-7, 1e-9 / longest):
             # No root further right can turn faster than this.
             sizes = np.tensordot(np.exp(-roots[-1].real * delays[1:]), positive[1:], 1)
@@ -109,6 +108,16 @@ def _delayed(delays: Array, matrices: Array, count: int) -> Array:
         "No convergence: the characteristic roots still move on the finest grid. "
         "The delays are too long for these rates, or too many roots were asked for."
     )
+
+
+def _about(shift: float, delays: Array, matrices: Array, degree: int, count: int) -> Array:
+    """Return the rightmost roots seen after a shift, near which modes vary little in one delay."""
+    longest = delays.max()
+    guesses = _ordered(estimates(delays, less(shift, delays, matrices), degree))
+    guesses = guesses[abs(guesses.imag) * longest < degree][: count + 4] + shift
+    polished = np.array([_polish(root, delays, matrices) for root in guesses])
+    near = abs(polished - guesses) < 1e-3 * (abs(guesses) + 1 / longest)
+    return _ordered(polished[near])[:count]
 
 
 def _polish(root: complex, delays: Array, matrices: Array) -> complex:

@@ -188,3 +188,11 @@ def test_bad_input():
         characteristic_roots(UNPULSED, UNPULSED_PARAMS, {"S": 0.8, "I": 0.1})
     with pytest.raises(ValueError, match="guess lacks 'I'"):
         periodic_orbit(MENG, MENG_PARAMS, guess={"S": 1})
+
+
+def test_roots_far_to_the_left_of_the_positive_feedback_bound():
+    # z' = 20i z - z(t - 3) / 10 in real form. With every feedback positive it would grow at 20.
+    x, y = sp.symbols("x y", cls=sp.Function)
+    model = Model({x: -20 * y(t) - x(t - 3) / 10, y: 20 * x(t) - y(t - 3) / 10})
+    exact = 20j + lambertw(-0.3 * np.exp(-60j)) / 3
+    assert characteristic_roots(model, {}, {"x": 0, "y": 0}, count=1) == approx([exact])
