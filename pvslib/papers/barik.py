@@ -86,9 +86,15 @@ R = beta * (1 - _survival) * bracket / (b * T)
 linear_rate = beta * (Z(t) - _survival * S(t)) - b
 multipliers = {S: (1 - mu) * _B, Z: _A}
 
+# Proof of Theorem 2.5: the solutions of the comparison systems (12) and (14).
+epsilon = sp.Symbol("varepsilon", positive=True)
+Q_star = periodic[Z] + epsilon
+x_star = (b - beta * epsilon) / b * periodic[S]
+
 # Proof of Theorem 2.6, with every epsilon set to 0. Our copy begins m* with t, read here as T.
 m_star = bracket - b * T / (beta * (1 - _survival))
-_share = (b - m_star * beta) / b
+m = sp.Symbol("m^*", positive=True)  # stands for m_star in the formulas below
+_share = (b - m * beta) / b
 rho = 1 - mu / _D  # (28)
 xi = _share + _share * a * mu * (_A * (1 - _B) - _B * (1 - _A)) / ((a - b) * (1 - _A) * _D)
 g_star = _share * (1 - mu * sp.exp(-b * t) / _D)  # below (18)
