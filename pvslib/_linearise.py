@@ -171,7 +171,9 @@ class Equations:
             if np.any(abs(found - found[0]) > 1e-9 * abs(found[0]).max(axis=0)):
                 raise ThresholdError(
                     f"The equations depend on t and do not repeat after the period "
-                    f"{setting.period:g}; the season must be the period or a whole fraction of it."
+                    f"{setting.period:g}; the season must be the period or a whole fraction of it. "
+                    "To vary the period, take whole numbers of seasons, or set the season's "
+                    "amplitude to zero."
                 )
 
     def _derivatives(self, expressions: Sequence[Any], delay: Any) -> Array:

@@ -236,6 +236,15 @@ def test_season_must_be_the_period(period, message):
         growth_rate(model, {})
 
 
+def test_critical_period_with_a_fixed_season_names_a_cure_that_works():
+    a, period = sp.symbols("a T", positive=True)
+    flow = {I: (1 + a * sp.cos(2 * sp.pi * t)) * I(t)}
+    model = Model(flow, pulse={I: I(t) / 10}, period=period, infected=[I])
+    with pytest.raises(ThresholdError, match=r"whole numbers of seasons.*amplitude to zero"):
+        critical_value(model, {"a": 0.2}, "T", bracket=(1, 5))
+    assert critical_value(model, {"a": 0}, "T", bracket=(1, 5)) == approx(np.log(10))
+
+
 def test_no_pulse_gives_the_classical_number():
     model = MENG.replace(pulse=None, period=None)
     incidence = 2 * np.exp(-0.5) / 1.3
