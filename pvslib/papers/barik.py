@@ -130,11 +130,13 @@ cubic_expanded = (
     (a * mu * b + a * b * beta * I_e + a * b * beta * _survival * S_e + a * b**2)
     + (a * beta * _survival * mu * S_e - a * b * beta * Z_e - a * mu * beta * Z_e),
 )
-cubic = (
+R0_symbol = sp.Symbol("R_0", positive=True)
+cubic_in_R0 = (
     a + b + mu,
-    a * b + a * mu + beta * (R0 - 1) / R0 * (a - (a + b) * _survival),
-    a * b * (b + mu) * (R0 - 1),
+    a * b + a * mu + beta * (R0_symbol - 1) / R0_symbol * (a - (a + b) * _survival),
+    a * b * (b + mu) * (R0_symbol - 1),
 )
+cubic = tuple(coefficient.subs(R0_symbol, R0) for coefficient in cubic_in_R0)
 a1_margin = a - (a + b) * _survival  # a_1 > 0 if R0 > 1 and this is positive
 
 # Section 5: what all the examples share. No history before t = 0 is given.
