@@ -5,8 +5,9 @@ Every HTML tag here only adds a class for the style sheet, so the text survives 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from pvslib._typeset import escaped, grid
 
@@ -16,6 +17,7 @@ KINDS = {
     "transcription": "Possibly a fault of our transcription.",
     "false": "",
 }
+_RANGES = re.compile(r"\(seed -?\d+; (?:[^()]|\([^()]*\))*\)")
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +68,7 @@ def markdown(claims: Iterable[Claim], *, links: bool = True) -> str:
 
     The entries form a list, which unlike a table fits a phone and breaks across pages.
     """
-    entries = ["- " + "\n\n  ".join(_entry(claim, links)) for claim in claims]
+    entries = ["- " + "\n\n  ".join(_entry(claim, links)) for claim in _shortened(claims)]
     return "\n\n".join(['<div class="claims">', *entries, "</div>"])
 
 
@@ -99,6 +101,19 @@ def comparison(claims: Sequence[Claim], shared: str) -> str:
     header = [escaped(shared) or "Claim", "Printed", "Recomputed", "Verdict"]
     footnotes = [f"({n}) {note}" for n, note in enumerate(notes, 1)]
     return "\n\n".join([grid(header, rows, [False, True, True, False]), *footnotes])
+
+
+def _shortened(claims: Iterable[Claim]) -> Iterator[Claim]:
+    """Spell out a search's seed and ranges only where they differ from the last ones shown."""
+    last = ""
+
+    def shorten(match: re.Match[str]) -> str:
+        nonlocal last
+        repeated, last = match[0] == last, match[0]
+        return "(seed and ranges as above)" if repeated else last
+
+    for claim in claims:
+        yield replace(claim, computed=_RANGES.sub(shorten, claim.computed))
 
 
 def _entry(claim: Claim, links: bool) -> list[str]:

@@ -6,7 +6,7 @@ import sympy as sp
 
 from pvslib import claims as ledger
 from pvslib.claims import Claims, markdown, read
-from pvslib.search import search
+from pvslib.search import log_uniform, search
 
 b, T = sp.symbols("b T", positive=True)
 
@@ -233,3 +233,19 @@ def test_reading_another_kind_of_file(tmp_path):
     (tmp_path / "other.csv").write_text("t,S\n0,1\n")
     with pytest.raises(ValueError, match="row 1"):
         read(tmp_path / "other.csv")
+
+
+def test_a_list_spells_out_ranges_only_when_they_change(claims):
+    for number, top in enumerate([2, 2, 3, 2]):
+        found = search(
+            {"x": log_uniform(0.1, top)},
+            hypotheses=lambda point: True,
+            conclusion=lambda point: point["x"] > 0,
+            confirm=lambda point: point["x"] ** 3 > 0,
+            samples=5,
+        )
+        claims.statement(f"Lemma {number}", "x is positive", found)
+    entries = markdown(claims).split("\n- ")[1:]
+    assert ["as above" in entry for entry in entries] == [False, True, False, False]
+    assert ["log scale" in entry for entry in entries] == [True, False, True, True]
+    assert all("log scale" in claim.computed for claim in claims)
