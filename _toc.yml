@@ -1,6 +1,14 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: The five papers
+    chapters:
+      - file: book/meng
+      - file: book/barik
+  - caption: Beyond the papers
+    chapters:
+      - file: book/own-model
+      - file: book/methods
   - caption: Reference
     chapters:
       - file: book/errata

@@ -100,9 +100,10 @@ def one_paper(tmp_path, monkeypatch):
     claims = Claims("barik")
     claims.section("proof")
     claims.number("Table 1", "right", "0.5", 0.5)
-    claims.number("Table 10", "wrong", "0.1", 0.5, note="A cause.", finding="It is off.")
+    claims.number("Table 8, row 1", "wrong", "0.1", 0.5, note="A cause.", finding="It is off.")
     claims.number("Table 9", "wrong", "0.1", 0.5, note="A cause.")
     claims.number("Table 2", "mended", "0.1", 0.5, note="A cause.", kind="slip")
+    claims.number("Table 8, row 2", "wrong", "0.1", 0.5, note="A cause.")
     claims.save()
     shutil.copy(ROOT / "book" / "references.bib", tmp_path / "book")
     toc = {"parts": [{"chapters": [{"file": "book/barik"}, {"file": "book/errata"}]}]}
@@ -111,19 +112,19 @@ def one_paper(tmp_path, monkeypatch):
 
 
 def test_the_scorecard_counts_verdicts(one_paper):
-    row = "| [Barik, Chauhan and Bhatia](barik.ipynb) | 4 | 1 | 0 | 0 | 3 | 0 | 0 |"
+    row = "| [Barik, Chauhan and Bhatia](barik.ipynb) | 5 | 1 | 0 | 0 | 4 | 0 | 0 |"
     assert row in findings.scorecard(findings.papers(one_paper))
 
 
 def test_a_main_finding_links_to_its_evidence(one_paper):
     text = findings.main_findings(findings.papers(one_paper))
-    assert "It is off. ([Table 10](#proof))" in text
+    assert "[**Table 8, row 1**](#proof). It is off." in text
     assert "Table 9" not in text
 
 
 def test_errata_keep_slips_apart_and_go_by_location(one_paper):
     text = findings.errata(findings.papers(one_paper))
-    order = [findings.ERRATA["false"], "Table 9", "Table 10", findings.ERRATA["slip"], "Table 2"]
+    order = ["differ or fail", "row 1", "row 2", "Table 9", "Slips", "Table 2"]
     assert sorted(order, key=text.index) == order
     assert "right" not in text
 

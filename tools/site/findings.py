@@ -63,8 +63,8 @@ def main_findings(papers: list[Paper]) -> str:
     blocks = []
     for paper in papers:
         entries = [
-            f"- {badge(claim.verdict)} {escaped(claim.finding)} "
-            f"([{escaped(claim.location)}]({_evidence(paper, claim)}))"
+            f"- {badge(claim.verdict)} [**{escaped(claim.location)}**]({_evidence(paper, claim)}). "
+            + escaped(claim.finding)
             for claim in paper.claims
             if claim.finding
         ]
@@ -88,7 +88,7 @@ def errata(papers: list[Paper]) -> str:
             # The heading gives the kind, so the entries need not repeat it.
             group = [replace(claim, kind="") for claim in listed if _kind(claim) == kind]
             if group:
-                blocks += [f"### {heading}", markdown(sorted(group, key=_place))]
+                blocks += [f"### {heading}", markdown(_by_location(group))]
     return "\n\n".join(blocks)
 
 
@@ -100,6 +100,9 @@ def _kind(claim: Claim) -> str:
     return "unclear" if claim.verdict == "unclear" else claim.kind
 
 
-def _place(claim: Claim) -> str:
-    """A sort key that puts (9) before (10)."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(4), claim.location.lower())
+def _by_location(claims: list[Claim]) -> list[Claim]:
+    """Gather each table or theorem, but keep the chapter's order: notes refer to earlier ones."""
+    places: dict[str, list[Claim]] = {}
+    for claim in claims:
+        places.setdefault(claim.location.split(",")[0], []).append(claim)
+    return [claim for group in places.values() for claim in group]
