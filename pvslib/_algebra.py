@@ -19,6 +19,10 @@ POINTS = 40  # agreeing points after which a proof is tried
 FALSE_ALARMS = 3  # or this many gaps that rounding made, which are slow to rule out
 DRAWS = 600  # a logarithm may be real on a small part of the parameter space only
 SIMPLIFY_UP_TO = 60  # operations; beyond this `simplify` may take minutes
+_ALWAYS_MET = [
+    sp.Symbol("x", **{fact: True}).assumptions0
+    for fact in ("commutative", "real", "positive", "nonnegative")
+]
 
 
 def equal(a: Any, b: Any) -> bool:
@@ -131,8 +135,13 @@ def _points(symbols: Sequence[Any]) -> Iterator[list[Any]]:
 
     for attempt in range(DRAWS if symbols else 1):
         point = [draw(symbol, 1 + attempt % 3) for symbol in symbols]
-        if all(sp.check_assumptions(x, s) for x, s in zip(point, symbols, strict=True)):
+        if all(map(_fits, point, symbols)):
             yield point
+
+
+def _fits(value: Any, symbol: Any) -> bool:
+    # Asking a number is slow, and every draw meets the commonest assumptions anyway.
+    return symbol.assumptions0 in _ALWAYS_MET or bool(sp.check_assumptions(value, symbol))
 
 
 def _agree_at_points(pair: Any) -> bool | None:

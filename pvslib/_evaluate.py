@@ -167,7 +167,7 @@ def _precise(function: Callable[..., Any], point: list[float]) -> float | None:
         return fine if abs(rough - fine) <= 1e-17 * abs(fine) else None
 
     found = settled(value(digits), value(2 * digits))
-    if found is None:
+    if not found:  # a zero may be a small term that both precisions lost
         found = settled(value(8 * digits), value(12 * digits))
     if found is None:
         near, nearer = value(8 * digits, digits), value(16 * digits, 2 * digits)

@@ -96,6 +96,8 @@ class _Printer(_latex._Printer):
 def _terms(expr: Any) -> list[Any]:
     """Return the terms of a sum in sympy's order, but beginning with one that has no minus."""
     terms = expr.as_ordered_terms()
+    if any(decay.has(t) for decay in expr.atoms(sp.exp)):
+        terms.sort(key=lambda term: term.has(t))  # a solution reads constant + c exp(-b t)
     first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
     return [terms.pop(first), *terms]
 

@@ -45,6 +45,7 @@ EQUAL = [
     ((1 - m) ** (n + 1), (1 - m) * (1 - m) ** n),
     (sp.tanh(b / 2), (1 - exp(-b)) / (1 + exp(-b))),
     (sp.Max(a, a + b), a + b),
+    (sp.Abs(sp.Symbol("q", negative=True) - 1), 1 - sp.Symbol("q", negative=True)),
     (0, 0.0),
 ]
 DIFFERENT = [

@@ -41,6 +41,7 @@ def test_no_digits_are_lost_as_two_rates_meet():
     ("formula", "at", "expected"),
     [
         (1 - sp.exp(-a), 1e-200, 1e-200),
+        (sp.log(1 + sp.exp(-a)), 300, math.exp(-300)),
         (sp.log(1 + a), 1e-30, 1e-30),
         (sp.sqrt(1 + a) - 1, 1e-20, 5e-21),
         ((sp.exp(a) - 2) / (sp.exp(a) + 1), 2000, 1),
