@@ -5,6 +5,9 @@ parts:
     chapters:
       - file: book/meng
       - file: book/barik
+      - file: book/bolarin
+      - file: book/jian
+      - file: book/chahrazed
   - caption: Beyond the papers
     chapters:
       - file: book/own-model
