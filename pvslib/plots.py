@@ -95,7 +95,8 @@ def time_series(
     log : bool
         Use a logarithmic axis. Values that are not positive leave a gap.
     label : str, optional
-        A name for this run in the legend, when several runs share the axes.
+        A name for this run in the legend, when several runs share the axes. Unless `style` is
+        given, each further run gets a colour of its own.
     **style
         For ``Axes.plot``, such as ``color`` or ``linestyle``.
     """
@@ -106,6 +107,9 @@ def time_series(
         text = _maths(name)
         if label is not None:
             text = label if len(names) == 1 else f"{text}, {label}"
+            taken = [line.get_color() for line in ax.lines]
+            if not style and any(line.get_gid() == name for line in ax.lines):
+                own = next((c for c in PALETTE if c not in taken), own)
         ax.plot(times, values[name], **_line(style, color=own, label=text, gid=name))
     if log:
         ax.set_yscale("log", nonpositive="mask")

@@ -46,6 +46,16 @@ def test_runs_can_share_axes(run):
     assert ax.lines[1].get_color() == "black"
 
 
+def test_labelled_runs_differ_in_colour_unless_styled(run):
+    ax = run.plot("S", label="one")
+    run.plot("S", ax=ax, label="two")
+    run.plot("S", ax=ax, label="three")
+    run.plot("S", ax=ax, label="dashed", linestyle="--")
+    one, two, three, dashed = (line.get_color() for line in ax.lines)
+    assert len({one, two, three}) == 3
+    assert one == dashed == plots.colour("S")
+
+
 def test_a_phase_portrait_keeps_pulses_apart_from_the_flow(run):
     flow, pulses, *_ = plots.phase_portrait(run, "S", "X").lines
     assert np.nanmax(abs(np.diff(flow.get_xdata()))) < 1e-12
