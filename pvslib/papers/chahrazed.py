@@ -112,14 +112,14 @@ lemma2 = Model({x: a1 * x(t - tau) - a2 * x(t)}, infected=[x])
 
 # Section 4.3.
 _rate = mu + d + gamma
-_decay = sp.exp(-_rate * T)
+_decay = sp.exp(-T * _rate)
 _cycle = 1 - (1 - theta) * _decay
 xi, xi1 = sp.symbols("xi xi1", positive=True)
 sigma = capacity * (1 - _decay) / _cycle + xi  # below (4.21)
 S_rate_without_infection = lam + nu - (mu + d) * S(t) + gamma * (sigma - xi) + xi * Q(t)  # (4.8)
 S_rate_reduced = _rate * (capacity - S(t))  # (4.14) and (4.18)
 S_after_pulse = capacity * (1 - theta) * (1 - _decay) / _cycle  # (4.16)
-S_periodic = capacity + (S_after_pulse - capacity) * sp.exp(-_rate * t)  # (4.15)
+S_periodic = capacity + (S_after_pulse - capacity) * sp.exp(-t * _rate)  # (4.15)
 Q_periodic = capacity - S_periodic  # (4.13) and (4.46)
 
 # Theorem 5. Our copy has no brackets round the factor 1 - (1 - theta) exp(...) of the denominator.
@@ -137,4 +137,4 @@ Psi = lower_inflow / lower_rate
 _lower_decay = sp.exp(-lower_rate * T)
 _lower_start = Psi * (1 - theta) * (1 - _lower_decay) / (1 - (1 - theta) * _lower_decay)
 lower_periodic = Psi + (_lower_start - Psi) * sp.exp(-lower_rate * t)  # below (4.41)
-S_periodic_restated = capacity * (1 - theta / _cycle * sp.exp(-_rate * t))  # (4.43)
+S_periodic_restated = capacity * (1 - theta / _cycle * sp.exp(-t * _rate))  # (4.43)
