@@ -47,6 +47,8 @@ sphinx:
     myst_heading_anchors: 3
     bibtex_reference_style: author_year
     bibtex_default_style: plain
+    html_use_index: false
+    html_domain_indices: false
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [book.js]
@@ -70,6 +72,7 @@ sphinx:
       extraclassoptions: openany,oneside
       figure_align: H
       fncychap: ""
+      tableofcontents: \sphinxtableofcontents\chapter*{Overview}\markboth{Overview}{Overview}
       makeindex: ""
       printindex: ""
       sphinxsetup: hmargin=2cm, vmargin=2.4cm, verbatimforcewraps=true

@@ -10,6 +10,8 @@ parts:
       - file: book/chahrazed
   - caption: Beyond the papers
     chapters:
+      - file: book/comparison
+      - file: book/explorer
       - file: book/own-model
       - file: book/methods
   - caption: Reference

@@ -28,7 +28,7 @@ def anchors(path):
     return {element["id"] for element in parsed(path).select("[id]")}
 
 
-@pytest.mark.parametrize("page", [*PAGES, "search.html", "genindex.html"])
+@pytest.mark.parametrize("page", [*PAGES, "search.html"])
 @pytest.mark.parametrize(
     ("viewport", "theme"),
     [(driver.DESKTOP, "light"), (driver.PHONE, "dark")],
@@ -101,5 +101,5 @@ def test_the_checks_notice_faults(browser, tmp_path):
         opened = driver.Visit(browser, f"{address}{tmp_path.name}/", "faulty.html")
         assert len(opened.math_faults()) == 3
         assert opened.cut_off()
-        assert opened.outside == [f"{address}elsewhere.png"]
+        assert set(opened.outside) == {f"{address}elsewhere.png"}
         opened.page.close()

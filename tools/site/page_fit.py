@@ -26,12 +26,14 @@ PREAMBLE = r"""
   {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}
 \setlength{\tabcolsep}{4pt}
 \AtBeginEnvironment{longtable}{\footnotesize}
+\AtBeginEnvironment{tabular}{\footnotesize}
 \AtBeginDocument{\renewenvironment{sphinxVerbatimOutput}
   {\colorlet{VerbatimBorderColor}{CodeBlockOutputBorderColor}%
    \colorlet{VerbatimColor}{CodeBlockOutputColor}\par}{\par}}
 """
 TAG = r"\\tag\*?\{[^{}]*\}"
 LINE = 125  # characters that fit across a table
+SHORT_TABLE = 8  # rows; such a table stays on one page
 PADDING = 3  # characters between columns
 
 
@@ -48,8 +50,10 @@ def _length(node: nodes.Node) -> int:
 def _extent(cell: nodes.Element) -> tuple[int, int]:
     """A cell's width if it wraps wherever it can, and if it never does."""
     formulas = [_length(formula) for formula in cell.findall(nodes.math)]
-    texts = [t.astext() for t in cell.findall(nodes.Text) if not isinstance(t.parent, nodes.math)]
-    words = [len(word) + 1 for text in texts for word in text.split()]
+    texts = [
+        t for t in cell.findall(nodes.Text) if not isinstance(t.parent, nodes.math | nodes.raw)
+    ]
+    words = [len(word) + 1 for text in texts for word in text.astext().split()]
     narrowest = max([*words, *(min(length, LINE // 5) for length in formulas)], default=1)
     return narrowest, max(narrowest, sum(words) + sum(formulas))
 
@@ -74,6 +78,8 @@ class FitToPage(SphinxPostTransform):
     def run(self, **kwargs: Any) -> None:
         for table in self.document.findall(nodes.table):
             self.fit_table(table)
+        for image in self.document.findall(nodes.image):
+            image["scale"] = 80  # brings the labels to the size of the text
         for block in self.document.findall(nodes.math_block):
             if not block.get("nowrap"):
                 self.fit_equation(block)
@@ -92,7 +98,9 @@ class FitToPage(SphinxPostTransform):
     def fit_table(self, table: nodes.table) -> None:
         rows = [[_extent(cell) for cell in row.children] for row in table.findall(nodes.row)]
         widths = column_widths([list(column) for column in zip(*rows, strict=True)])
-        table["classes"] += ["longtable", "colwidths-given"]
+        table["classes"].append("colwidths-given")
+        if len(rows) > SHORT_TABLE:
+            table["classes"].append("longtable")
         for specification, width in zip(table.findall(nodes.colspec), widths, strict=True):
             specification["colwidth"] = width
         # TeX breaks a formula only at its outermost signs, and a fraction has none.
