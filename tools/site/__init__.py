@@ -6,7 +6,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 import pvslib
-from tools.site import generated, page_fit
+from tools.site import explorer, generated, page_fit
 
 
 def configure(app: Sphinx, config: Config) -> None:
@@ -31,6 +31,7 @@ def drop_thebe(app: Sphinx, name: str, template: str, context: dict[str, Any], _
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", configure, priority=100)
     app.connect("html-page-context", drop_thebe, priority=900)
+    explorer.setup(app)
     generated.setup(app)
     page_fit.setup(app)
     return {"parallel_read_safe": True}
