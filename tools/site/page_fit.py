@@ -26,7 +26,7 @@ PREAMBLE = r"""
   {\renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}
 \setlength{\tabcolsep}{4pt}
 \AtBeginEnvironment{longtable}{\footnotesize}
-\AtBeginEnvironment{tabular}{\footnotesize}
+\appto\sphinxtableofcontents{\AtBeginEnvironment{tabular}{\footnotesize}} % spares the title page
 \AtBeginDocument{\renewenvironment{sphinxVerbatimOutput}
   {\colorlet{VerbatimBorderColor}{CodeBlockOutputBorderColor}%
    \colorlet{VerbatimColor}{CodeBlockOutputColor}\par}{\par}}
