@@ -124,7 +124,6 @@ Q_periodic = capacity - S_periodic  # (4.13) and (4.46)
 
 # Theorem 5. Our copy has no brackets round the factor 1 - (1 - theta) exp(...) of the denominator.
 Q_star = (lam + nu) * beta * survival * (1 - _decay) / ((mu + d) * _cycle)
-Q_star_unbracketed = (lam + nu) * beta * survival * (1 - _decay) / (mu + d - (1 - theta) * _decay)
 
 # Its proof. Inequality (4.17) says that proof_ratio is below 1.
 proof_ratio = beta * survival * sigma / removal
