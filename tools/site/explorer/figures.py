@@ -3,7 +3,7 @@
 from typing import Any
 
 from bokeh.embed import json_item
-from bokeh.models import ColumnDataSource, Range1d, Span
+from bokeh.models import ColumnDataSource, Range1d
 from bokeh.plotting import figure
 
 from pvslib import plots
@@ -33,7 +33,7 @@ def blank(name: str, level: float) -> Any:
         axis.update(major_label_text_font_size="12px", major_tick_in=0, major_tick_out=4)
         axis.update(axis_label_text_font_style="normal", axis_label_standoff=2)
     plot.yaxis.ticker.desired_num_ticks = 4
-    plot.add_layout(Span(location=level, dimension="width", line_color=GREY, level="underlay"))
+    plot.hspan(y=[level], line_color=GREY)
     lines = ColumnDataSource({"xs": [], "ys": [], "colour": [], "dash": []}, name=f"{name}-lines")
     plot.multi_line(
         "xs",

@@ -12,7 +12,7 @@ def assignments(values: dict[str, float]) -> str:
 def markdown(setup: Setup) -> str:
     return (
         f"[{setup.authors}]({setup.key}.ipynb), system {setup.system}\n"
-        f": **The paper says:** {setup.rule}\n\n"
+        f": **Condition:** {setup.rule}\n\n"
         f"  **Fixed:** {assignments(setup.params)}. "
         f"**History:** {assignments(setup.history)}. {setup.whose}\n"
     )

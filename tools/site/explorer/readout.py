@@ -34,12 +34,10 @@ def remarks(case: Case) -> list[str]:
             f"<strong><i>{name}</i> turns negative</strong> at <i>t</i>&nbsp;=&nbsp;{time:.3g}."
         )
     if case.negative:
-        said.append(
-            "No population does that, so this run counts neither for nor against a theorem."
-        )
+        said.append("No population does that, so this run is no test of the paper’s condition.")
     if case.stopped is not None:
         said.append(
-            f"<strong>The solver cannot go on</strong> past <i>t</i>&nbsp;=&nbsp;{case.stopped:.3g}."
+            f"<strong>The run cannot go on</strong> past <i>t</i>&nbsp;=&nbsp;{case.stopped:.3g}."
         )
     return said
 

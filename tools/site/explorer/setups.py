@@ -158,7 +158,8 @@ CHAHRAZED = Setup(
         Condition("Q^*", "<i>Q</i><sup>∗</sup>", chahrazed.Q_star, ("dies out",)),
         Condition(r"\hat Q", "<i>Q̂</i>", chahrazed.Q_star / chahrazed.removal, ()),
     ),
-    rule=r"The infection dies out if $Q^* < 1$. We also show $\hat Q$, which has "
+    rule="The infection dies out if $Q^* < 1$, read with a pair of brackets that our copy lacks. "
+    r"We also show $\hat Q$, which has "
     "[the divisor that the paper's own proof uses](#chahrazed-q-star).",
     end=80,
     uninfected=("S", "Q"),

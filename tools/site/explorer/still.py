@@ -1,6 +1,7 @@
 """The explorer's opening view as a picture, for the PDF."""
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 
@@ -25,16 +26,16 @@ def draw(setup: Setup, path: Path) -> None:
 
         ax = axes["C"]
         ax.axhline(1, color="grey", linewidth=0.8)
-        series = [("exact $R_0$", [each.r0 for each in row], "black", "-")]
+        series: list[Any] = [("exact $R_0$", [each.r0 for each in row], "black", "-")]
         for k, condition in enumerate(setup.conditions):
             values = [each.numbers[k] for each in row]
             series.append((f"${condition.tex}$", values, CONDITION_COLOURS[k], "--"))
         for name, values, colour, style in series:
             label = f"{name} = {values[chosen]:.3f}"
-            look = {"color": colour, "linestyle": style, "marker": "o", "markevery": [chosen]}
+            look: Any = {"color": colour, "linestyle": style, "marker": "o", "markevery": [chosen]}
             ax.plot(coverage.values, values, label=label, **look)
         ax.set_xlabel(f"{coverage.meaning} {letter(coverage.parameter)}")
-        ax.legend()
+        ax.legend(loc="lower left", fontsize=9, borderaxespad=0.1)
 
         setting = ", ".join(f"{letter(s.parameter)} = {s.start:g}" for s in setup.sliders)
         figure.suptitle(f"{setup.authors}, at {setting}: the infection {case.fate}", fontsize=12)
