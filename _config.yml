@@ -44,6 +44,8 @@ sphinx:
   config:
     nb_render_markdown_format: myst
     nb_merge_streams: true
+    nb_code_prompt_show: code
+    nb_code_prompt_hide: hide code
     myst_heading_anchors: 3
     bibtex_reference_style: author_year
     bibtex_default_style: plain
