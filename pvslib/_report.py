@@ -6,10 +6,12 @@ Every HTML tag here only adds a class for the style sheet, so the text survives 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from pvslib._typeset import escaped, grid
+import sympy as sp
+
+from pvslib._typeset import escaped, grid, latex
 
 VERDICTS = ("reproduced", "close", "supported", "corrected", "refuted", "unclear")
 KINDS = {
@@ -17,7 +19,10 @@ KINDS = {
     "transcription": "Possibly a fault of our transcription.",
     "false": "",
 }
-_RANGES = re.compile(r"\(seed -?\d+; (?:[^()]|\([^()]*\))*\)")
+# The parts of a search's summary, which is plain text in the CSV files.
+_RANGES = re.compile(r" \((seed -?\d+; (?:[^()]|\([^()]*\))*)\)")
+_EXAMPLE = re.compile(r"(?<=[Ff]ails at )(?:\w+ = [-+.e\d]+, )+")
+_NAMED = re.compile(r"(\w+)(?: = ([-+.e\d]*\d)|(?= in [\[{]))")
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +73,14 @@ def markdown(claims: Iterable[Claim], *, links: bool = True) -> str:
 
     The entries form a list, which unlike a table fits a phone and breaks across pages.
     """
-    entries = ["- " + "\n\n  ".join(_entry(claim, links)) for claim in _shortened(claims)]
+    entries, last = [], ""
+    for claim in claims:
+        text, ranges = _typeset_search(claim.computed)
+        blocks = _entry(replace(claim, computed=text), links)
+        if ranges:
+            blocks.append(_small_print("Seed and ranges as above." if ranges == last else ranges))
+            last = ranges
+        entries.append("- " + "\n\n  ".join(blocks))
     return "\n\n".join(['<div class="claims">', *entries, "</div>"])
 
 
@@ -103,17 +115,27 @@ def comparison(claims: Sequence[Claim], shared: str) -> str:
     return "\n\n".join([grid(header, rows, [False, True, True, False]), *footnotes])
 
 
-def _shortened(claims: Iterable[Claim]) -> Iterator[Claim]:
-    """Spell out a search's seed and ranges only where they differ from the last ones shown."""
-    last = ""
+def search_summary(summary: str) -> str:
+    """Write what a search found, with its ranges below it."""
+    text, ranges = _typeset_search(summary)
+    head, _, rest = escaped(text).partition(" ")
+    return f"**{head}** {rest}" + (f"\n\n{_small_print(ranges)}" if ranges else "")
 
-    def shorten(match: re.Match[str]) -> str:
-        nonlocal last
-        repeated, last = match[0] == last, match[0]
-        return "(seed and ranges as above)" if repeated else last
 
-    for claim in claims:
-        yield replace(claim, computed=_RANGES.sub(shorten, claim.computed))
+def _typeset_search(text: str) -> tuple[str, str]:
+    """Take the ranges out of a search's summary, and write the names in both as mathematics."""
+
+    def maths(named: re.Match[str]) -> str:
+        value = f" = {latex(float(named[2]), 12)}" if named[2] else ""
+        return f"${latex(sp.Symbol(named[1]))}{value}$"
+
+    ranges = " ".join(f"S{found[1:]}." for found in dict.fromkeys(_RANGES.findall(text)))
+    text = _EXAMPLE.sub(lambda example: _NAMED.sub(maths, example[0]), _RANGES.sub("", text))
+    return text, _NAMED.sub(maths, ranges)
+
+
+def _small_print(text: str) -> str:
+    return f'<span class="ranges">{escaped(text)}</span>'
 
 
 def _entry(claim: Claim, links: bool) -> list[str]:
@@ -133,7 +155,8 @@ def _entry(claim: Claim, links: bool) -> list[str]:
     elif claim.printed:
         values = _sentence(f"Printed: {claim.printed}")
     else:
-        values = claim.computed and _sentence(f"Result: {claim.computed}")
+        lead = "" if claim.computed.startswith(("Holds ", "Fails ")) else "Result: "
+        values = claim.computed and _sentence(lead + claim.computed)
     return [" ".join(filter(None, [head, values, _cause(claim)]))]
 
 

@@ -38,6 +38,7 @@ STYLE: dict[Any, Any] = {
     "figure.facecolor": "white",
     "figure.constrained_layout.use": True,
     "font.size": 12,
+    "mathtext.fontset": "dejavuserif",  # without serifs, I looks like a slash
     "axes.facecolor": "white",
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,

@@ -312,7 +312,7 @@ def _judge(outcome: Any, sampled: bool) -> tuple[str, str]:
         return (success, "holds") if outcome else ("refuted", "fails")
     if not isinstance(outcome, tuple):
         verdict, summary = _weigh(outcome)
-        return verdict, f"{'holds' if outcome.holds else 'fails'}. {summary}"
+        return verdict, summary[:1].lower() + summary[1:]
     if isinstance(outcome[0], str):
         verdict, value = _compare_number(*outcome)
         return verdict, f"{value} ({verdict})"

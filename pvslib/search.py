@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import itertools
 import random
 from collections import Counter
@@ -15,6 +14,7 @@ from sympy.logic.boolalg import BooleanAtom
 
 from pvslib import _checks
 from pvslib._fate import Fate, fate, measured_growth
+from pvslib._report import search_summary
 
 __all__ = [
     "Evidence",
@@ -79,9 +79,8 @@ class Evidence:
     def __repr__(self) -> str:
         return self.summary
 
-    def _repr_html_(self) -> str:
-        head, _, rest = self.summary.partition(" ")
-        return f'<p class="evidence"><strong>{head}</strong> {html.escape(rest)}</p>'
+    def _repr_markdown_(self) -> str:
+        return search_summary(self.summary)
 
 
 @dataclass(frozen=True)

@@ -249,3 +249,16 @@ def test_a_list_spells_out_ranges_only_when_they_change(claims):
     assert ["as above" in entry for entry in entries] == [False, True, False, False]
     assert ["log scale" in entry for entry in entries] == [True, False, True, True]
     assert all("log scale" in claim.computed for claim in claims)
+    assert "Seed 0; $x$ in [0.1, 2] (log scale)." in entries[0]
+
+
+def test_a_counterexample_is_typeset_with_all_its_digits(claims):
+    found = search(
+        {"beta": (1, 2), "S0": 1.25e-7},
+        hypotheses=lambda point: True,
+        conclusion=lambda point: point["beta"] < 3,
+        confirm=lambda point: point["beta"] ** 2 < 9,
+        examples=[{"beta": 3.14159}],
+    )
+    claims.statement("Lemma 1", "beta is small", found, note="It is not.")
+    assert r"Fails at $\beta = 3.14159$, $S_{0} = 1.25 \times 10^{-7}$, which" in markdown(claims)

@@ -25,7 +25,7 @@ def test_a_true_statement_is_supported_with_its_count_and_ranges():
         "Holds in all 200 samples that meet the hypotheses (seed 0; x in [0, 3], "
         "y in [0.01, 100] (log scale), tau in {0} or [1, 2], c = 2)."
     )
-    assert "<strong>Holds</strong> in all 200" in evidence._repr_html_()
+    assert "**Holds** in all 200" in evidence._repr_markdown_()
 
 
 def test_samples_are_round_in_range_and_seeded():
