@@ -18,7 +18,8 @@ from pvslib._terms import t
 
 _NOT_ISOLATED = (
     "The infection-free system has no isolated {}: some total is conserved, or grows without "
-    "bound. If the population is constant, write its size (such as 1) in place of the sum."
+    "bound. If the population is constant, write its size (such as 1) in place of the sum. "
+    "Leave out a compartment that only accumulates with model.subsystem."
 )
 
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from sympy.core.relational import Relational
 from sympy.printing.pycode import PythonCodePrinter
 
+from pvslib import _switches
 from pvslib._jit import Callback
 from pvslib._model import Model
 from pvslib._terms import delay_of, t
@@ -34,7 +35,6 @@ class Numbers:
     constants: NDArray[np.float64]  # the argument `p`; it begins with the delays
     delays: list[float]
     period: float  # infinite if there is no pulse
-    switches: list[float]  # times at which a condition in the flow changes
 
 
 class CompiledModel:
@@ -59,14 +59,18 @@ class CompiledModel:
         flow = [rate.xreplace(self._state) for rate in model.flow.values()]
         self.reads_time = any(rate.has(t) for rate in flow)
 
-        switches = self._switches(flow)
-        self._switch_count = len(switches)
-        self._constants = [*model.delays, model.period if model.pulse else sp.S.Zero, *switches]
+        self._constants = [*model.delays, model.period if model.pulse else sp.S.Zero]
         self.callback = _compile(self._source(flow, lagged))
         positions = {s: sp.Symbol(f"a{i}") for i, s in enumerate(model.parameters)}
         values = ", ".join(_print(c.xreplace(positions)) for c in self._constants)
         arguments = ", ".join(map(str, positions.values()))
         self._evaluate = _define(f"def function({arguments}):\n    return [{values}]")
+
+        steps = _switches.in_time(sp.Tuple(*flow), tuple(self._state.values()))
+        steps = [x.xreplace(positions) for x in steps]
+        self._steps: Any = steps and sp.lambdify(
+            [t, *positions.values()], steps, ["scipy", "numpy"]
+        )
 
     def numbers(self, values: dict[str, float]) -> Numbers:
         """Evaluate all that depends on the parameters alone, given `Model.values`."""
@@ -93,27 +97,23 @@ class CompiledModel:
                 f"params make the period {self._model.period} equal {period:g}; "
                 "give a positive period."
             )
-        switches = constants[count + 1 : count + 1 + self._switch_count]
-        return Numbers(np.array(constants, dtype=float), constants[:count], period, switches)
+        return Numbers(np.array(constants, dtype=float), constants[:count], period)
 
-    def _switches(self, flow: list[Any]) -> list[Any]:
-        """Solve each condition that is linear in time, so that no burst is stepped over."""
-        rates = sp.Tuple(*flow)
-        gaps = {condition.lhs - condition.rhs for condition in rates.atoms(Relational)}
-        gaps |= {step.args[0] for step in rates.atoms(sp.Heaviside, sp.sign, sp.Abs)}
-        gaps |= {a - b for m in rates.atoms(sp.Min, sp.Max) for a in m.args for b in m.args}
-        roots = set()
-        for gap in gaps:
-            slope = gap.diff(t)
-            if slope != 0 and not slope.has(t) and not gap.has(*self._state.values()):
-                roots.add(sp.Piecewise((0, sp.Eq(slope, 0)), (-gap.subs(t, 0) / slope, True)))
-        return sorted(roots, key=sp.default_sort_key)
+    def switches(self, values: dict[str, float], t_end: float) -> list[float]:
+        """Return the times at which a condition on ``t`` changes, so that no burst is missed."""
+        if not self._steps:
+            return []
+        numbers = np.array([*values.values()])
+        return _switches.changes(lambda times: np.column_stack(self._steps(times, *numbers)), t_end)
 
     def _source(self, flow: list[Any], lagged: list[tuple[int, int]]) -> str:
         model = self._model
         parts = {
             FLOW: flow + [sp.Add(*map(_size, sp.Add.make_args(rate))) for rate in flow],
-            PULSE: [model.pulse.get(c, c(t)) for c in model.compartments],
+            PULSE: [
+                _forgiving(model.pulse.get(c, c(t)).xreplace(self._state))
+                for c in model.compartments
+            ],
             NOISE: [row.get(c, sp.S.Zero) for row in model.noise for c in model.compartments],
         }
         lines = [f"y{i} = y[{i}]" for i in range(len(flow))]
@@ -152,6 +152,16 @@ class _size(sp.Function):
     """An absolute value that sympy leaves alone; `Abs` would try to simplify."""
 
 
+class _gap(sp.Function):
+    """The difference of two numbers, or zero if they differ by rounding alone."""
+
+
+def _forgiving(pulse: Any) -> Any:
+    """Let the third pulse with period 0.7 meet ``t >= 2.1``, though 3 * 0.7 < 2.1 in floats."""
+    conditions = (x for x in pulse.atoms(Relational) if x.has(t))
+    return pulse.xreplace({x: x.func(_gap(x.lhs, x.rhs), 0) for x in conditions})
+
+
 class _Printer(PythonCodePrinter):
     def _print_Float(self, number: Any) -> str:
         return repr(float(number))
@@ -169,6 +179,10 @@ class _Printer(PythonCodePrinter):
 
     def _print__size(self, expr: Any) -> str:
         return f"abs({self._print(expr.args[0])})"
+
+    def _print__gap(self, expr: Any) -> str:
+        a, b = (f"({self._print(side)})" for side in expr.args)
+        return f"({a} - {b} if abs({a} - {b}) > 4e-15 * abs({a}) else 0.0)"
 
     def _print_Heaviside(self, expr: Any) -> str:
         return str(self._print(expr.rewrite(sp.Piecewise)))

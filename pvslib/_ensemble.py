@@ -226,7 +226,7 @@ def simulate_ensemble(
     n = len(state)
     if paths * len(times) * n > _MAX_VALUES:
         raise ValueError(f"paths and times make over {_MAX_VALUES} values; ask for fewer of one.")
-    jumps = [0.0, *pulses, *numbers.switches, *_numbers(breaks, "breaks")]
+    jumps = [0.0, *pulses, *code.switches(values, t_end), *_numbers(breaks, "breaks")]
     grid = _grid(np.append(np.add.outer(jumps, [0.0, *numbers.delays]), times), t_end, dt, lean)
     is_pulse = np.zeros(len(grid), dtype=bool)
     is_pulse[_nearest(grid, pulses)] = True

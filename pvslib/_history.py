@@ -88,8 +88,22 @@ def _past(value: Any, what: str) -> Past:
         value = sp.lambdify(symbols, value, "math", dummify=True)
     if callable(value):
         return partial(_checked, value, what)
+    if np.ndim(value):
+        raise ValueError(
+            f"{what} holds many values; give one number, or a function of time such as "
+            "lambda s: numpy.interp(s, times, values)."
+        )
     return _checks.number(value, what)
 
 
 def _checked(function: Callable[[float], Any], what: str, time: float) -> float:
-    return _checks.number(function(time), f"{what} at t = {time:g}")
+    try:
+        value = function(time)
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{what} fails at t = {time:g}; give a function of one time that is defined from "
+            f"minus the model's longest delay to 0. It raised {error!r}."
+        ) from error
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    return _checks.number(value, f"{what} at t = {time:g}")

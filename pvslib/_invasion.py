@@ -17,6 +17,7 @@ from pvslib._linearise import (
     Equations,
     Setting,
     ThresholdError,
+    barely_present,
     cycles,
     derivative,
     without,
@@ -41,14 +42,14 @@ class Invasion:
         if not infected:
             raise ValueError("model names no infected compartment; pass infected=[I] to Model.")
         rules = {c: (model.flow[c], model.pulse.get(c, c(t))) for c in model.compartments}
-        for c in infected:
-            for rule in rules[c]:
-                if (source := without(rule, infected)) != 0 and sp.simplify(source) != 0:
-                    raise ThresholdError(
-                        f"There is no infection-free solution: {c} gains {source} when the "
-                        "infected compartments are zero. Correct infected=, or remove the "
-                        "source with model.subs."
-                    )
+        # Some of these vanish only for some parameters, as 0**q and Min(0, capacity) do.
+        self._sources = [
+            (c, source)
+            for c in infected
+            for rule in rules[c]
+            if (source := without(barely_present(rule, infected), infected)) != 0
+            and sp.simplify(source) != 0
+        ]
 
         def slopes(c: Any, sources: Any) -> sp.Tuple:
             terms = [(f, x) for f in rules[c] for x in f.atoms(AppliedUndef) if x.func in sources]
@@ -56,23 +57,26 @@ class Invasion:
 
         feeds = np.array([[len(slopes(c, [other])) > 0 for other in infected] for c in infected])
         groups = [[infected[i] for i in group] for group in cycles(feeds)]
-        read = sp.Tuple(*(slopes(c, group) for group in groups for c in group))
+        read = sp.Tuple(*(x for group in groups for c in group for x in slopes(c, group)))
         if read.has(sp.nan, sp.zoo, sp.oo):
             raise ThresholdError(
                 "The infected equations have no finite derivative at zero infection, "
                 "so there is no growth rate; look for a division by zero or a power below 1."
             )
         hosts: list[Any] = []
-        while len(needed := [c for c in model.compartments if read.has(c)]) > len(hosts):
+        host_rules = sp.Tuple()
+        while len(needed := [c for c in model.compartments if (read + host_rules).has(c)]) > len(
+            hosts
+        ):
             hosts = needed
-            read += sp.Tuple(*(without(rule, infected) for c in hosts for rule in rules[c]))
-        self.hosts = Equations(model, hosts, hosts, infected) if hosts else None
+            host_rules = sp.Tuple(*(without(rule, infected) for c in hosts for rule in rules[c]))
+        self.hosts = _anchored(Equations(model, hosts, hosts, infected), read) if hosts else None
         self.groups = [Equations(model, group, hosts, infected) for group in groups]
 
         beta = model.transmission
         elsewhere = sp.Tuple(model.period or 1, *model.delays)
         elsewhere += sp.Tuple(*(group.jump.expressions for group in self.groups))
-        elsewhere += sp.Tuple(*(without(rule, infected) for c in hosts for rule in rules[c]))
+        elsewhere += host_rules
         self.moves_hosts = beta is None or elsewhere.has(beta)
         self.is_proportional = not self.moves_hosts and not any(
             slope.diff(beta).has(beta) for group in self.groups for slope in group.slopes
@@ -80,6 +84,14 @@ class Invasion:
 
     def infection_free(self, setting: Setting) -> Cycle:
         """Return the hosts' periodic solution without infection."""
+        for c, source in self._sources:
+            values = zip(self.model.parameters, map(sp.Rational, setting.values), strict=True)
+            if source.xreplace(dict(values)) != 0:
+                raise ThresholdError(
+                    f"There is no infection-free solution: {c} gains {source} when the "
+                    "infected compartments are zero. Correct infected=, or remove the "
+                    "source with model.subs."
+                )
         if self.hosts is None:
             return Cycle(mesh_with([], setting.period, 2), np.zeros((1, 3, 0)))
         hosts, mesh = self.hosts, _periodic.first_mesh(self.hosts, setting, 16)
@@ -101,7 +113,7 @@ class Invasion:
 
     def _attracting(self, hosts: Equations, setting: Setting, signed: Array) -> Cycle:
         """Nonlinear hosts may have several periodic solutions: take the one that they approach."""
-        model = self.model
+        model = hosts.model
         alone = Model(
             {c: without(model.flow[c], model.infected) for c in hosts.own},
             pulse={c: without(f, model.infected) for c, f in model.pulse.items() if c in hosts.own},
@@ -109,10 +121,12 @@ class Invasion:
         )
         params = alone.pick(dict(zip(model.parameters, setting.values, strict=True)))
         mesh, reason = _periodic.first_mesh(hosts, setting, 12), ""
-        for periods in (20, 200, 2000, 20_000):
+        for periods in (20, 200, 2000, 20_000, 200_000, 900_000):
             end, history = periods * setting.period, dict.fromkeys(hosts.names, 1.0)
             try:
-                run = simulate(alone, params, history, end, rtol=1e-6, warn_negative=False)
+                run = simulate(
+                    alone, params, history, end, rtol=1e-6, warn_negative=False, max_steps=2_000_000
+                )
                 guess = _periodic.sampled(_periodic.last_periods(run, setting.period, 1), mesh)
                 cycle = _periodic.solve(hosts, setting, guess, signed)
                 if _floquet.exponents(_periodic.linearised(hosts, cycle, setting))[0].real < 0:
@@ -120,22 +134,31 @@ class Invasion:
                 reason = "The periodic solution found is unstable."
             except (SimulationError, ThresholdError) as error:
                 reason = str(error)
+                if isinstance(error, SimulationError):
+                    break
         raise ThresholdError(
             f"Without infection, and from 1 each, {', '.join(hosts.names)} did not settle on a "
             f"solution with the model's period. {reason}"
         )
 
-    def growth_rate(self, setting: Setting, free: Cycle, groups: Any = None) -> float:
-        """Return the largest real part of an exponent of the infected equations."""
-        rates = []
-        for group in groups or self.groups:
-            system = _periodic.linearised(group, free, setting, self.hosts)
-            if self.model.period is None:
-                matrices = system.matrices(free.mesh)[0, 0]
-                rates.append(_roots.rightmost(system.delays, matrices, 1)[0].real)
-            else:
-                rates.append(_floquet.exponents(system)[0].real)
-        return float(max(rates))
+    def growth_rate(self, setting: Setting, free: Cycle, varied: Any = None) -> float:
+        """Return the largest real part of an exponent of the infected equations.
+
+        A group that only counts cases has the rate zero for every value of the parameter
+        `varied`. It would hide where the others cross zero, so a search leaves it out.
+        """
+        rates = [(self._rate(group, setting, free), group.slopes) for group in self.groups]
+        return max(
+            (r for r, slopes in rates if r or varied is None or slopes.has(varied, AppliedUndef)),
+            default=0.0,
+        )
+
+    def _rate(self, group: Equations, setting: Setting, free: Cycle) -> float:
+        system = _periodic.linearised(group, free, setting, self.hosts)
+        if self.model.period is None:
+            matrices = system.matrices(free.mesh)[0, 0]
+            return float(_roots.rightmost(system.delays, matrices, 1)[0].real)
+        return float(_floquet.exponents(system)[0].real)
 
     def next_generation(self, setting: Setting, untransmitted: Setting, free: Cycle) -> Any:
         """Return the reproduction number from one eigenvalue, or None if that proves nothing."""
@@ -145,12 +168,30 @@ class Invasion:
                 system = _periodic.linearised(group, free, setting, self.hosts)
                 rest = _periodic.linearised(group, free, untransmitted, self.hosts).matrices
                 numbers.append(_floquet.next_generation(system, rest))
-            elif self.growth_rate(setting, free, [group]) >= 0:
+            elif self._rate(group, setting, free) > 0:
                 return None
         return None if None in numbers or not numbers else max(numbers)  # type: ignore[type-var]
 
 
 invasion = lru_cache(maxsize=128)(Invasion)
+
+
+def _anchored(hosts: Equations, slopes: sp.Tuple) -> Equations:
+    """Draw a conserved total of the hosts to 1, if its size cannot matter to the `slopes`.
+
+    That is so with births ``b * N`` and the standard incidence ``beta * S * I / N``.
+    """
+    if not hosts.conserves_total:
+        return hosts
+    model, own, factor = hosts.model, hosts.own, sp.Dummy(positive=True)
+    for expressions, degree in ((slopes, 0), (hosts.flow.expressions + hosts.pulse.expressions, 1)):
+        for f in expressions:
+            scaled = f.xreplace({x: factor * x for x in f.atoms(AppliedUndef)})
+            if sp.simplify(scaled - factor**degree * f) != 0:
+                return hosts
+    pull = (1 - sum(c(t) for c in own)) / (model.period or 1)
+    model = model.replace(flow={**model.flow, own[0]: model.flow[own[0]] + pull})
+    return Equations(model, own, own, model.infected)
 
 
 def starting_states(model: Model, setting: Setting) -> list[dict[str, float]]:

@@ -14,15 +14,19 @@ from scipy.sparse.csgraph import connected_components
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from pvslib import _switches
 from pvslib._model import Model
 from pvslib._terms import delay_of, t
 
 Array = NDArray[Any]
 Past = Callable[[float], Array]  # a delay -> the states that long ago, compartments last
 NOT_ISOLATED = (
-    "has no single solution. Either a total is conserved (write one compartment as the total "
-    "less the others), or a compartment grows for ever (leave it out with model.subsystem)."
+    "has no single solution. Either a total is conserved (write its value, such as 1, in place "
+    "of the sum, or one compartment as that value less the others), or a compartment grows for "
+    "ever (leave it out with model.subsystem)."
 )
+# The periods that are compared with the first; a campaign or a lockdown may begin late.
+_TURNS = np.r_[0:100, np.geomspace(100, 1e6, 25).round()]
 
 
 class ThresholdError(ValueError):
@@ -116,6 +120,13 @@ class Equations:
         return not self.slopes.has(AppliedUndef)
 
     @cached_property
+    def conserves_total(self) -> bool:
+        """Whether neither the flow nor the pulse changes the sum of these compartments."""
+        jumps = sum(self._pulse) - sum(c(t) for c in self.own)
+        changes = (without(x, self._absent) for x in (sum(self._flow), jumps))
+        return all(sp.expand(x) == 0 for x in changes)
+
+    @cached_property
     def seasonal(self) -> list[Formulas]:
         """The formulas that depend on time itself, and not only through the compartments."""
         return [f for f in self._in_use if _hide_compartments(f.expressions).has(t)]
@@ -127,16 +138,14 @@ class Equations:
     @cached_property
     def conditions(self) -> Formulas:
         """Step functions of the state that change where the flow may jump."""
-        steps = [x for x in _conditions(self.flow.expressions) if x.has(AppliedUndef)]
+        steps = [x for x in _switches.jumps(self.flow.expressions) if x.has(AppliedUndef)]
         return Formulas(steps, self.model, self._known)
 
     @cached_property
-    def _switches(self) -> Formulas:
+    def _steps(self) -> Formulas:
         """Step functions of time that change wherever a seasonal formula is not smooth."""
         found = sp.Tuple(*(f.expressions for f in self.seasonal))
-        steps = _conditions(found) + [sp.sign(x.args[0]) for x in found.atoms(sp.Abs)]
-        steps += [sp.sign(a - x) for x in found.atoms(sp.Max, sp.Min) for a in x.args]
-        return Formulas([x for x in steps if not x.has(AppliedUndef)], self.model, ())
+        return Formulas(_switches.in_time(found, (AppliedUndef,)), self.model, ())
 
     def breaks(self, setting: Setting) -> tuple[float, ...]:
         """Return the phases at which the equations jump, having checked that they are periodic."""
@@ -145,16 +154,10 @@ class Equations:
         self._require_periodic(setting)
 
         def steps(times: Array) -> Array:
-            return self._switches(times, np.zeros, setting)  # type: ignore[arg-type]
+            return self._steps(times, np.zeros, setting)  # type: ignore[arg-type]
 
-        grid = np.linspace(0, setting.period, 4097)
-        changes = np.diff(steps(grid), axis=0).any(axis=1)
-        low, high = grid[:-1][changes], grid[1:][changes]
-        for _ in range(42 if changes.any() else 0):
-            middle = (low + high) / 2
-            same = (steps(middle) == steps(low)).all(axis=1)
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        return (*grid[:-1:512], *high)
+        eighths = np.linspace(0, setting.period, 8, endpoint=False)
+        return (*eighths, *_switches.changes(steps, setting.period))
 
     def _require_periodic(self, setting: Setting) -> None:
         if self.model.period is None:
@@ -166,9 +169,11 @@ class Equations:
         for formulas in self.seasonal:
             is_flow = formulas is self._in_use[0]
             phases = random.uniform(size=64) if is_flow else np.ones(1)
-            times = (phases + np.array([[0], [1], [2], [7], [100]])) * setting.period
-            found = formulas(times, lambda _: state, setting)
-            if np.any(abs(found - found[0]) > 1e-9 * abs(found[0]).max(axis=0)):
+            found = formulas(
+                np.add.outer(_TURNS, phases) * setting.period, lambda _: state, setting
+            )
+            drift = (abs(found - found[0]).T / np.maximum(_TURNS, 100)).T  # per period
+            if np.any(drift > 1e-11 * abs(found[0]).max(axis=0)):
                 raise ThresholdError(
                     f"The equations depend on t and do not repeat after the period "
                     f"{setting.period:g}; the season must be the period or a whole fraction of it. "
@@ -193,15 +198,17 @@ def derivative(expression: Any, term: Any, absent: Sequence[Any]) -> Any:
     x = sp.Dummy(real=True)
     slope = expression.xreplace({term: x}).diff(x).xreplace({x: term})
     slope = slope.xreplace(dict.fromkeys(slope.atoms(sp.DiracDelta), sp.S.Zero))
+    if term.func in absent:
+        slope = barely_present(slope, absent)
     # sympy writes the slope of I**q as q * I**q / I, which is 0/0 until the powers are joined.
     return without(sp.powsimp(slope) if absent else slope, absent)
 
 
-def _conditions(expression: Any) -> list[Any]:
-    steps = [sp.sign(x.lhs - x.rhs) for x in expression.atoms(Relational)]
-    steps += [sp.sign(x.args[0]) for x in expression.atoms(sp.Heaviside, sp.sign)]
-    steps += [sp.floor(x.args[0] / x.args[1]) for x in expression.atoms(sp.Mod)]
-    return [*steps, *expression.atoms(sp.floor, sp.ceiling)]
+def barely_present(expression: Any, absent: Sequence[Any]) -> Any:
+    """Decide conditions such as ``I(t) > 0`` for a tiny positive infection, and not for none."""
+    tiny = {x: sp.Float(1e-100) for x in expression.atoms(AppliedUndef) if x.func in absent}
+    conditions = expression.atoms(Relational, sp.Heaviside, sp.sign)
+    return expression.xreplace({x: x.xreplace(tiny) for x in conditions})
 
 
 def _hide_compartments(expression: Any) -> Any:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from pvslib import _checks, _floquet, _periodic
 from pvslib._collocation import Mesh
 from pvslib._invasion import starting_states
-from pvslib._linearise import Array, Setting, ThresholdError, whole
+from pvslib._linearise import NOT_ISOLATED, Array, Setting, ThresholdError, whole
 from pvslib._model import Model, Params, require_model
 from pvslib._periodic import Cycle, Shape
 from pvslib._simulate import simulate
@@ -113,9 +113,11 @@ def periodic_orbit(model: Model, params: Params, *, guess: Any = None) -> Period
         A value for each parameter.
     guess : PeriodicOrbit, Solution or dict, optional
         Where to start: an orbit for nearby parameters, the end of a run, or a number or function
-        of time for each compartment. It is the quickest way along a branch, and it chooses among
-        several orbits. By default the guess comes from a simulation, or failing that from
-        following the branch that is born where the reproduction number is 1.
+        of time for each compartment. It is the quickest way along a branch. Where orbits coexist,
+        a guess may land on another branch than its own, even from nearby parameters: check
+        ``stable``, or pass a long run, which lies close to the orbit that attracts it.
+        By default the guess comes from a simulation, or failing that from following the
+        branch that is born where the reproduction number is 1.
 
     Returns
     -------
@@ -141,6 +143,8 @@ def periodic_orbit(model: Model, params: Params, *, guess: Any = None) -> Period
     values = model.values(params)
     if model.period is None:
         raise ValueError("model has no period; give it one, or call equilibrium.")
+    if whole(model).conserves_total:
+        raise ThresholdError(f"The model {NOT_ISOLATED}")
     setting = Setting.of(model, values)
     with np.errstate(all="ignore"):
         whole(model).breaks(setting)

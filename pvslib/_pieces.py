@@ -98,3 +98,18 @@ def first_negative(times: Floats, pieces: Floats, i: int, rtol: float, atol: flo
                     right = middle
             return times[crossing] + left * (times[crossing + 1] - times[crossing])
     return math.nan
+
+
+@njit
+def lost_to_underflow(times: Floats, pieces: Floats, i: int) -> float:
+    """Return when compartment `i` fell out of the floats' range, if it then grew back, or NaN."""
+    seen, lost = False, math.nan
+    for m in range(len(pieces)):
+        size = abs(pieces[m, i, 0])
+        if size > 1e-280:
+            if size < 1e-260 and not math.isnan(lost):  # an inflow would lift it far higher
+                return lost
+            seen, lost = True, math.nan
+        elif seen and 0 < size < 1e-295 and math.isnan(lost):
+            lost = times[m]
+    return math.nan

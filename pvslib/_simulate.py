@@ -52,8 +52,8 @@ def simulate(
     start : dict, optional
         The state at ``t = 0``, for compartments where it differs from the history.
     breaks : list of float, optional
-        Further times at which the history or the flow jumps. Conditions in the flow that are
-        linear in ``t``, such as ``t > 1``, are found without being declared.
+        Further times at which the history or the flow jumps. Conditions in the flow on ``t``
+        alone, such as ``t > 1`` or ``Mod(t, 1) < 0.02``, are found without being declared.
     rtol, atol : float
         The error allowed in each step. With ``atol=0`` it is purely relative, so a compartment
         that dips to 1e-30 keeps its digits.
@@ -62,8 +62,9 @@ def simulate(
     max_steps, max_pulses : int
         Limits that protect the memory. A step takes 40 bytes per compartment.
     warn_negative : bool
-        Whether to warn of a negative compartment. Switch it off for equations that are not
-        populations. Nothing is clipped either way.
+        Whether to warn of a compartment that turns negative, or that grows back from below
+        the range of a float. Switch it off for equations that are not populations.
+        Nothing is clipped either way.
 
     Returns
     -------
@@ -108,7 +109,8 @@ def simulate(
     delays = [delay if delay > 2 * resolution else 0.0 for delay in numbers.delays]
     numbers.constants[: len(delays)] = delays
     lefts, past_pieces = _history.as_pieces(pasts, max(delays, default=0.0), jumps, rtol)
-    phases, extra = stops(delays, numbers.period, jumps + numbers.switches, lefts[1:], t_end)
+    jumps += code.switches(values, t_end)
+    phases, extra = stops(delays, numbers.period, jumps, lefts[1:], t_end)
 
     n, first = len(state), len(lefts)
     limit = first + min(FIRST_CHUNK, max_steps)
@@ -158,6 +160,12 @@ def simulate(
         for name, time in run.turned_negative.items():
             message = f"{name} turns negative at t = {time:.6g}."
             warnings.warn(message, NegativeCompartmentWarning, stacklevel=2)
+        for name, time in run._underflows().items():
+            message = (
+                f"{name} falls below the range of a float at t = {time:.6g} and grows back from "
+                f"rounding error, so what follows is wrong; write an equation for log({name})."
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
     if status != _kernel.DONE:
         raise _failure(status, run, max_steps)
     return run
@@ -200,7 +208,10 @@ def _failure(status: int, run: Solution, max_steps: int) -> SimulationError:
             "logarithm of a negative number, or a Piecewise with no case that applies."
         )
     elif status == _kernel.STALLED:
-        cause = "The step has shrunk to nothing: the equations are singular or very stiff there."
+        cause = (
+            "The step has shrunk to nothing: the equations are singular or very stiff there, "
+            "or t_end is too long for so fast a change."
+        )
     else:
         cause = (
             "If the horizon is not simply long, the equations are stiff (some rate is far faster "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -119,10 +120,13 @@ class Solution:
     @cached_property
     def turned_negative(self) -> dict[str, float]:
         """For each compartment that falls below zero by more than the solver's error, when."""
-        times = (
-            _pieces.first_negative(self._times, self._pieces, i, *self._tolerances)
-            for i in range(len(self.names))
-        )
+        return self._when(_pieces.first_negative, *self._tolerances)
+
+    def _underflows(self) -> dict[str, float]:
+        return self._when(_pieces.lost_to_underflow)
+
+    def _when(self, event: Callable[..., float], *options: float) -> dict[str, float]:
+        times = (event(self._times, self._pieces, i, *options) for i in range(len(self.names)))
         found = zip(self.names, times, strict=True)
         return {name: float(time) for name, time in found if not math.isnan(time)}
 

@@ -41,7 +41,8 @@ def growth_rate(model: Model, params: Params) -> float:
     Notes
     -----
     If the uninfected compartments obey nonlinear equations, the infection-free solution is the
-    stable one that they approach from the value 1.
+    stable one that they approach from the value 1. Their total may be conserved only if its
+    size does not matter, as with standard incidence.
 
     Examples
     --------
@@ -52,9 +53,13 @@ def growth_rate(model: Model, params: Params) -> float:
     0.5671433
     """
     require_model(model)
+    return _growth_rate(model, params)
+
+
+def _growth_rate(model: Model, params: Params, varied: Any = None) -> float:
     problem, setting = invasion(model), Setting.of(model, model.values(params))
     with np.errstate(all="ignore"):
-        return problem.growth_rate(setting, problem.infection_free(setting))
+        return problem.growth_rate(setting, problem.infection_free(setting), varied)
 
 
 def reproduction_number(model: Model, params: Params) -> float:
@@ -104,7 +109,7 @@ def reproduction_number(model: Model, params: Params) -> float:
     def rate(factor: float) -> float:
         changed = scaled(factor)
         hosts = problem.infection_free(changed) if problem.moves_hosts else free
-        return problem.growth_rate(changed, hosts)
+        return problem.growth_rate(changed, hosts, model.transmission)
 
     with np.errstate(all="ignore"):
         free = problem.infection_free(setting)
@@ -149,7 +154,8 @@ def critical_value(
         Any parameter: a rate, a delay or the period.
     bracket : (float, float)
         Where to look. If the growth rate has opposite signs at the ends, a zero between them is
-        returned. If not, or if it is undefined at an end, 16 equal steps are searched.
+        returned. If not, or if it is undefined at an end, 16 equal steps are searched, and in a
+        wide bracket the first of them by powers of ten.
 
     Raises
     ------
@@ -182,7 +188,7 @@ def critical_value(
 
     @cache
     def rate(value: float) -> float:
-        return growth_rate(model, {**values, name: value})
+        return _growth_rate(model, {**values, name: value}, model.parameter(name))
 
     @cache
     def sign(value: float) -> float:
@@ -194,8 +200,9 @@ def critical_value(
 
     if sign(low) * sign(high) <= 0:
         return _zero(rate, low, high)
-    crossings = []
-    for a, b in pairwise(np.linspace(low, high, 17).tolist()):
+    crossings, grid = [], np.linspace(low, high, 17).tolist()
+    grid[1:1] = [10.0**k for k in range(-1, 300) if low < 10.0**k < grid[1] / 10]
+    for a, b in pairwise(grid):
         if np.isnan(sign(a)) != np.isnan(sign(b)):  # a threshold may lie close to the failures
             good, bad = (b, a) if np.isnan(sign(a)) else (a, b)
             for _ in range(8):
@@ -211,7 +218,7 @@ def critical_value(
     if crossings:
         places = ", ".join(f"{value:.6g}" for value in sorted(set(crossings)))
         raise ThresholdError(f"bracket holds several thresholds, {name} = {places}; narrow it.")
-    signs = {sign(value) for value in np.linspace(low, high, 17).tolist()}
+    signs = {sign(value) for value in grid}
     seen = " or ".join(word for s, word in ((1, "grows"), (-1, "dies out")) if s in signs)
     outcome = f"the infection {seen} wherever it was computed" if seen else "every value fails"
     raise ThresholdError(
@@ -222,4 +229,8 @@ def critical_value(
 
 def _zero(rate: Callable[[float], float], a: float, b: float) -> float:
     """Return the zero of a growth rate, which is minus infinity where a pulse removes all."""
-    return float(brentq(lambda x: max(rate(x), -1e100), a, b, xtol=1e-14 * abs(b - a), rtol=1e-10))
+    return float(
+        brentq(
+            lambda x: max(rate(x), -1e100), a, b, xtol=1e-40 * abs(b - a), rtol=1e-10, maxiter=500
+        )
+    )
