@@ -22,7 +22,7 @@ _COLOURS = {
     "E": ORANGE,
     "I": VERMILION,
     "R": GREEN,
-    "V": SKY,
+    "V": PINK,
     "Z": PINK,
     "Q": GREEN,
     "I1": PINK,

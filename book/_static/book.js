@@ -6,6 +6,21 @@ function markWideMathematics() {
   }
 }
 
+// A browser may break the line after a formula, which would strand its comma or full stop.
+function keepPunctuationWithMathematics() {
+  for (const formula of document.querySelectorAll("span.math")) {
+    const after = formula.nextSibling;
+    const marks = after?.nodeType === Node.TEXT_NODE && after.data.match(/^[.,;:?!)]+/);
+    if (!marks) continue;
+    const pair = document.createElement("span");
+    pair.style.whiteSpace = "nowrap";
+    formula.replaceWith(pair);
+    pair.append(formula, marks[0]);
+    after.deleteData(0, marks[0].length);
+  }
+}
+
+document.addEventListener("DOMContentLoaded", keepPunctuationWithMathematics);
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   markWideMathematics();
