@@ -6,6 +6,21 @@ function markWideMathematics() {
   }
 }
 
+// On a narrow screen a displayed formula shrinks to fit, and scrolls once it would be too small.
+function fitDisplayedMathematics() {
+  const boxes = [...document.querySelectorAll("div.math")];
+  for (const box of boxes) box.style.fontSize = "";
+  const scales = boxes.map((box) => box.clientWidth / box.scrollWidth);
+  boxes.forEach((box, k) => {
+    if (scales[k] < 1) box.style.fontSize = `${Math.max(0.98 * scales[k], 0.55)}em`;
+  });
+}
+
+function fitMathematics() {
+  markWideMathematics();
+  fitDisplayedMathematics();
+}
+
 // A browser may break the line after a formula, which would strand its comma or full stop.
 function keepPunctuationWithMathematics() {
   for (const formula of document.querySelectorAll("span.math")) {
@@ -23,6 +38,6 @@ function keepPunctuationWithMathematics() {
 document.addEventListener("DOMContentLoaded", keepPunctuationWithMathematics);
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
-  markWideMathematics();
+  fitMathematics();
 });
-window.addEventListener("resize", markWideMathematics);
+window.addEventListener("resize", fitMathematics);

@@ -36,7 +36,7 @@ def speed_table(fronts):
     def cell(solvers, name):
         seconds = solver.time_to_target(solvers[name])
         if seconds is None:
-            return f"error stays above {solvers[name][-1][1]:.0e}".replace("e-0", "e-")
+            return f"never; least error {solvers[name][-1][1]:.0e}".replace("e-0", "e-")
         ratio = seconds / solver.time_to_target(solvers["pvslib"])
         shown = f"{seconds * 1e3:.3g} ms"
         return shown if name == "pvslib" else f"{shown} ({ratio:,.0f} times as long)"
