@@ -14,6 +14,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
 from pathlib import Path
 
 import nbformat
@@ -121,7 +122,9 @@ def refresh(paths: Sequence[Path]) -> bool:
     # Size stands in for running time: the longest go first, so that the cores end together.
     paths = sorted(paths, key=lambda path: path.stat().st_size, reverse=True)
     succeeded = True
-    with ProcessPoolExecutor(max(1, min(len(paths), os.cpu_count() or 1))) as pool:
+    workers = max(1, min(len(paths), os.cpu_count() or 1))
+    # A fork of a process with threads, as under pytest, can deadlock.
+    with ProcessPoolExecutor(workers, mp_context=get_context("spawn")) as pool:
         for future in as_completed([pool.submit(run, path) for path in paths]):
             passed, report = future.result()
             print(report, flush=True)
