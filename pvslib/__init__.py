@@ -1,7 +1,13 @@
 """Pulse vaccination models with delays: closed forms, simulation and exact thresholds."""
 
-from pvslib._algebra import equal as formulas_equal
-from pvslib._closed_form import (
+from pvslib._model.model import Model
+from pvslib._model.terms import t
+from pvslib._solver.ensemble import Ensemble, simulate_ensemble
+from pvslib._solver.simulate import simulate
+from pvslib._solver.solution import NegativeCompartmentWarning, SimulationError, Solution
+from pvslib._sweep import Sweep, sweep
+from pvslib._symbolic.algebra import equal as formulas_equal
+from pvslib._symbolic.closed_form import (
     between_pulses,
     fixed_point,
     infection_free,
@@ -9,18 +15,12 @@ from pvslib._closed_form import (
     stroboscopic_map,
     without_infection,
 )
-from pvslib._ensemble import Ensemble, simulate_ensemble
-from pvslib._equilibrium import characteristic_roots, equilibrium
-from pvslib._evaluate import evaluate
-from pvslib._linear import NoClosedFormError
-from pvslib._linearise import ThresholdError
-from pvslib._model import Model
-from pvslib._orbit import PeriodicOrbit, periodic_orbit
-from pvslib._simulate import simulate
-from pvslib._solution import NegativeCompartmentWarning, SimulationError, Solution
-from pvslib._sweep import Sweep, sweep
-from pvslib._terms import t
-from pvslib._thresholds import critical_value, growth_rate, reproduction_number
+from pvslib._symbolic.evaluate import evaluate
+from pvslib._symbolic.linear import NoClosedFormError
+from pvslib._thresholds.equilibrium import characteristic_roots, equilibrium
+from pvslib._thresholds.linearise import ThresholdError
+from pvslib._thresholds.orbit import PeriodicOrbit, periodic_orbit
+from pvslib._thresholds.thresholds import critical_value, growth_rate, reproduction_number
 
 __version__ = "1.0.0"
 

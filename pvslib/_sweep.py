@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvslib import _checks
-from pvslib._model import Model, Params, require_model
+from pvslib._model import checks
+from pvslib._model.model import Model, Params, require_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,12 +127,12 @@ def sweep(
 
     require_model(model)
     names = [symbol.name for symbol in model.parameters]
-    fixed = _checks.by_name(params, names, "params", "parameter", complete=False)
-    axes = _axes(_checks.by_name(grid, names, "grid", "parameter", complete=False))
+    fixed = checks.by_name(params, names, "params", "parameter", complete=False)
+    axes = _axes(checks.by_name(grid, names, "grid", "parameter", complete=False))
     kwargs = dict(kwargs or {})
     _check_call(function, args, kwargs)
     if workers is not None:
-        workers = _checks.count(workers, "workers")
+        workers = checks.count(workers, "workers")
     if executor is not None and (workers or not isinstance(executor, Executor)):
         raise ValueError(
             "executor must be a concurrent.futures.Executor, such as Dask's "
@@ -173,7 +173,7 @@ def _axes(grid: Mapping[str, Any]) -> dict[str, NDArray[np.float64]]:
         listed = list(axis) if np.iterable(axis) and not isinstance(axis, str) else []
         if not listed:
             raise ValueError(f"grid[{name!r}] is {axis!r}; give a list of one number or more.")
-        axes[name] = np.array([_checks.number(x, f"A value of grid[{name!r}]") for x in listed])
+        axes[name] = np.array([checks.number(x, f"A value of grid[{name!r}]") for x in listed])
     return axes
 
 

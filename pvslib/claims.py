@@ -26,9 +26,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pvslib import _algebra, _checks, _report, _typeset
-from pvslib._report import KINDS, VERDICTS, Claim, markdown
-from pvslib._typeset import Markdown
+from pvslib._display import typeset
+from pvslib._display.typeset import Markdown
+from pvslib._evidence import report
+from pvslib._evidence.report import KINDS, VERDICTS, Claim, markdown
+from pvslib._model import checks
+from pvslib._symbolic import algebra
 
 __all__ = ["VERDICTS", "Claim", "Claims", "markdown", "read"]
 
@@ -101,7 +104,7 @@ class Claims:
         `lhs` is a left-hand side to show them with.
         """
         verdict, text = _compare_formula(printed, derived)
-        shown = [_typeset.aligned([(lhs, side)], 7) for side in (printed, derived)]
+        shown = [typeset.aligned([(lhs, side)], 7) for side in (printed, derived)]
         if lhs == "":
             shown = [side.replace(" &= ", "&", 1) for side in shown]
         record = Claim(location, claim, str(printed), text, verdict)
@@ -215,11 +218,11 @@ class Claims:
     def numbers(self, *locations: str) -> Markdown:
         """Show printed beside recomputed values in a compact table, with the notes below it."""
         shared = locations[0] if len(locations) == 1 else ""
-        return Markdown(_report.comparison(self.select(*locations), shared))
+        return Markdown(report.comparison(self.select(*locations), shared))
 
     def summary(self) -> Markdown:
         """Show how many claims got each verdict."""
-        return Markdown(_report.tally(self.counts))
+        return Markdown(report.tally(self.counts))
 
     def save(self) -> None:
         """Write ``<paper>.csv`` to the folder ``$PVSLIB_RESULTS``, by default ``results``."""
@@ -274,7 +277,7 @@ def _compare_number(printed: str, computed: Any) -> tuple[str, str]:
     digits = printed.replace("−", "-").rstrip("% ") if isinstance(printed, str) else ""
     if not _NUMBER.fullmatch(digits):
         raise ValueError(f"printed is {printed!r}; give the paper's digits as text, like '0.770'.")
-    value = _typeset.settled(_checks.number(computed, "computed"))
+    value = typeset.settled(checks.number(computed, "computed"))
     # Both are counted in units of the last printed digit.
     places = -int(Decimal(digits).as_tuple().exponent)
     theirs, ours = Decimal(digits).scaleb(places), Decimal(repr(value)).scaleb(places)
@@ -292,7 +295,7 @@ def _compare_formula(printed: Any, derived: Any) -> tuple[str, str]:
     theirs, ours = (sp.Matrix([side]) for side in (printed, derived))
     if theirs.shape != ours.shape:
         raise ValueError(f"printed has shape {theirs.shape}; give derived the same shape.")
-    agree = all(map(_algebra.equal, theirs, ours))
+    agree = all(map(algebra.equal, theirs, ours))
     return ("reproduced" if agree else "corrected"), str(derived)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import UndefinedFunction
 
-from pvslib import _checks, _typeset
-from pvslib._typeset import Markdown, Math
+from pvslib._display import typeset
+from pvslib._display.typeset import Markdown, Math
+from pvslib._model import checks
 
 __all__ = [
     "below",
@@ -67,7 +68,7 @@ def table(
         raise ValueError(f"digits names {stray[0]!r}; use one of the headings {columns}.")
     body = [[_cell(r.get(c), digits.get(c, 4), decimals) for c in columns] for r in records]
     right = [any(_is_number(record.get(c)) for record in records) for c in columns]
-    return Markdown(_typeset.grid([_cell(c) for c in columns], body, right))
+    return Markdown(typeset.grid([_cell(c) for c in columns], body, right))
 
 
 def equation(lhs: Any, *rhs: Any, digits: int = 4) -> Math:
@@ -82,7 +83,7 @@ def equation(lhs: Any, *rhs: Any, digits: int = 4) -> Math:
     """
     if not rhs:
         raise ValueError("rhs is missing; call equation(lhs, rhs).")
-    return Math(_typeset.aligned([(lhs, *rhs)], digits))
+    return Math(typeset.aligned([(lhs, *rhs)], digits))
 
 
 def equations(sides: Mapping[Any, Any], *, digits: int = 4) -> Math:
@@ -95,7 +96,7 @@ def equations(sides: Mapping[Any, Any], *, digits: int = 4) -> Math:
     """
     if not isinstance(sides, Mapping) or not sides:
         raise ValueError("sides must be a dict with one equation or more, such as {lhs: rhs}.")
-    return Math(_typeset.aligned(list(sides.items()), digits))
+    return Math(typeset.aligned(list(sides.items()), digits))
 
 
 def glue(name: str, value: Any, digits: int = 4, *, decimals: int | None = None) -> None:
@@ -110,7 +111,7 @@ def glue(name: str, value: Any, digits: int = 4, *, decimals: int | None = None)
         raise ValueError(f"name is {name!r}; give text with no colon, such as 'meng_r0'.")
     if not isinstance(value, str):
         if not isinstance(value, numbers.Integral | complex):
-            value = _checks.number(value, "value")
+            value = checks.number(value, "value")
         value = _cell(value, digits, decimals)
     # Quoted, because myst-nb evaluates the text and would turn 0.10 into 0.1.
     bundle = {f"{_GLUE_PREFIX}text/plain": repr(str(value))}
@@ -128,11 +129,11 @@ def below(error: Any, limit: float) -> str:
     >>> below([3e-12, -1e-11], 1e-9)
     '< 1e-9'
     """
-    limit = _checks.positive(limit, "limit")
+    limit = checks.positive(limit, "limit")
     largest = float(np.max(np.abs(np.asarray(error, dtype=complex))))
     if not largest < limit:
         raise ValueError(f"error is {largest:.3g}, not below the limit {limit:g}; find the cause.")
-    return f"< {_typeset.number(limit, 10)}"
+    return f"< {typeset.number(limit, 10)}"
 
 
 def parameters(params: Mapping[Any, Any], digits: int = 6) -> Markdown:
@@ -143,7 +144,7 @@ def parameters(params: Mapping[Any, Any], digits: int = 6) -> Markdown:
     >>> parameters({"beta": 2, "tau": 0.5})
     $\beta = 2$, $\tau = 0.5$
     """
-    pairs = (f"${_symbol(key)} = {_typeset.latex(v, digits)}$" for key, v in params.items())
+    pairs = (f"${_symbol(key)} = {typeset.latex(v, digits)}$" for key, v in params.items())
     return Markdown(", ".join(pairs))
 
 
@@ -157,10 +158,10 @@ def symbols_table(meanings: Mapping[Any, str], params: Mapping[Any, Any] | None 
     | :-- | :-- | --: |
     | $\tau$ | latent period | 1.5 |
     """
-    values = {_checks.name_of(key): value for key, value in (params or {}).items()}
+    values = {checks.name_of(key): value for key, value in (params or {}).items()}
     rows = [
         {"Symbol": f"${_symbol(key)}$", "Meaning": meaning}
-        | ({"Value": values.get(_checks.name_of(key))} if values else {})
+        | ({"Value": values.get(checks.name_of(key))} if values else {})
         for key, meaning in meanings.items()
     ]
     return table(rows, 6)
@@ -168,7 +169,7 @@ def symbols_table(meanings: Mapping[Any, str], params: Mapping[Any, Any] | None 
 
 def _symbol(key: Any) -> str:
     is_name = isinstance(key, str) and key.isidentifier()
-    return _typeset.latex(sp.Symbol(key) if is_name else key)
+    return typeset.latex(sp.Symbol(key) if is_name else key)
 
 
 def _records(rows: Any) -> list[Mapping[Any, Any]]:
@@ -195,7 +196,7 @@ def _cell(value: Any, digits: int = 4, decimals: int | None = None) -> str:
     if isinstance(value, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
         return "yes" if value else "no"
     if isinstance(value, sp.Basic | UndefinedFunction) and not isinstance(value, sp.Float):
-        return f"${_typeset.latex(value, digits)}$"
+        return f"${typeset.latex(value, digits)}$"
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(_cell(entry, digits, decimals) for entry in value)
-    return _typeset.number(value, digits, decimals) if _is_number(value) else str(value)
+    return typeset.number(value, digits, decimals) if _is_number(value) else str(value)

@@ -15,9 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
-from pvslib import _checks, _style
-from pvslib._diagram import Arrow, flow_diagram
-from pvslib._style import PALETTE, STYLE, colour
+from pvslib._display import style as _style
+from pvslib._display.diagram import Arrow, flow_diagram
+from pvslib._display.style import PALETTE, STYLE, colour
+from pvslib._model import checks
 
 __all__ = [
     "PALETTE",
@@ -60,7 +61,7 @@ def panels(
         titles = [""] * titles
     if isinstance(titles, str) or not 0 < len(titles) <= len(ascii_lowercase):
         raise ValueError("titles must be a number of panels from 1 to 26, or a list of titles.")
-    columns = min(_checks.count(columns, "columns"), len(titles))
+    columns = min(checks.count(columns, "columns"), len(titles))
     rows = -(-len(titles) // columns)
     options = {"figsize": (_style.WIDTH, rows * height), "layout": "constrained", **options}
     axes = list(plt.subplots(rows, columns, squeeze=False, **options)[1].flat)
@@ -260,7 +261,7 @@ def bifurcation(
     ax.plot(np.repeat(values, [len(c) for c in columns]), np.concatenate(columns), **look)
     if threshold is not None:
         ax.axvline(threshold, color=_style.INK, linestyle="--", lw=1, label="exact $R_0 = 1$")
-    ax.set(xlabel=xlabel, ylabel=f"long-run {_maths(_checks.name_of(compartment))}")
+    ax.set(xlabel=xlabel, ylabel=f"long-run {_maths(checks.name_of(compartment))}")
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
     return ax
@@ -298,7 +299,7 @@ def quantile_bands(
         ax.fill_between(times, low, high, color=ink, alpha=0.32 / rank, linewidth=0, label=text)
     if log:
         ax.set_yscale("log")
-    ax.set(xlabel="time $t$", ylabel=_maths(_checks.name_of(compartment)))
+    ax.set(xlabel="time $t$", ylabel=_maths(checks.name_of(compartment)))
     ax.margins(x=0)
     ax.legend()
     return ax
@@ -308,12 +309,12 @@ def _names(run: Any, compartments: Any) -> list[str]:
     if compartments is None:
         return list(run.names)
     several = isinstance(compartments, Iterable) and not isinstance(compartments, str)
-    names = [_checks.name_of(key) for key in (compartments if several else [compartments])]
+    names = [checks.name_of(key) for key in (compartments if several else [compartments])]
     if not names:
         raise ValueError("compartments is empty; name one or more, or leave it out for all.")
     for name in names:
         if name not in run.names:
-            raise _checks.unknown(name, run.names, "compartments", "compartment")
+            raise checks.unknown(name, run.names, "compartments", "compartment")
     return names
 
 

@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import DOP853
 from scipy.optimize import brentq
 
-from pvslib import _checks
-from pvslib._model import Model, Params, require_model
-from pvslib._solution import SimulationError, State
-from pvslib._terms import delay_of, t
+from pvslib._model import checks
+from pvslib._model.model import Model, Params, require_model
+from pvslib._model.terms import delay_of, t
+from pvslib._solver.solution import SimulationError, State
 
 __all__ = ["ReferenceSolution", "simulate_reference"]
 
@@ -79,9 +79,9 @@ class ReferenceSolution:
         self, compartment: object, start: float = 0.0, end: float | None = None
     ) -> tuple[float, float]:
         """Return the least and the greatest value from `start` to `end`, across jumps too."""
-        name = _checks.name_of(compartment)
+        name = checks.name_of(compartment)
         if name not in self.names:
-            raise _checks.unknown(name, self.names, "compartment", "compartment")
+            raise checks.unknown(name, self.names, "compartment", "compartment")
         end = self.t_end if end is None else end
         if not 0 <= start <= end <= self.t_end * (1 + _SAME_TIME):
             raise ValueError(f"start and end must be in order, between 0 and {self.t_end:g}.")
@@ -166,10 +166,10 @@ def simulate_reference(
     """
     require_model(model)
     values = list(model.values(params).values())
-    t_end, rtol = _checks.positive(t_end, "t_end"), _checks.positive(rtol, "rtol")
-    if _checks.number(atol, "atol") < 0:
+    t_end, rtol = checks.positive(t_end, "t_end"), checks.positive(rtol, "rtol")
+    if checks.number(atol, "atol") < 0:
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
-    max_steps = _checks.count(max_steps, "max_steps")
+    max_steps = checks.count(max_steps, "max_steps")
     flow, gross, pulse, timing = _functions(model)
     period, *delays = map(float, timing(values))
     if period <= 0 or min(delays, default=0) < 0:
@@ -180,11 +180,11 @@ def simulate_reference(
             "delays; shorten the run or raise max_steps."
         )
 
-    given = _checks.by_name(history, model.names, "history", "compartment")
+    given = checks.by_name(history, model.names, "history", "compartment")
     past = [_as_function(given[name], f"history[{name!r}]") for name in model.names]
-    first = _checks.by_name(start or {}, model.names, "start", "compartment", complete=False)
+    first = checks.by_name(start or {}, model.names, "start", "compartment", complete=False)
     state = [
-        _checks.number(first[name], f"start[{name!r}]") if name in first else before(0.0)
+        checks.number(first[name], f"start[{name!r}]") if name in first else before(0.0)
         for name, before in zip(model.names, past, strict=True)
     ]
     lags = [
@@ -192,7 +192,7 @@ def simulate_reference(
     ]
     steps = _Steps(flow, gross, values, lags, past, np.array(state))
     pulses = period * np.arange(1, t_end / period * (1 + _SAME_TIME) // 1 + 1 if model.pulse else 1)
-    jumps = [0.0, *(_checks.number(time, "breaks") for time in breaks)]
+    jumps = [0.0, *(checks.number(time, "breaks") for time in breaks)]
 
     with np.errstate(all="ignore"):
         for stop, is_pulse in _stops(pulses, jumps, delays, t_end):
@@ -322,8 +322,8 @@ def _as_function(value: Any, what: str) -> Callable[[float], float]:
     if isinstance(value, sp.Expr) and {s.name for s in value.free_symbols} == {"t"}:
         value = sp.lambdify(list(value.free_symbols), value, ["math", "scipy"])
     if callable(value) and not isinstance(value, sp.Expr):
-        return lambda time: _checks.number(value(time), what)
-    constant = _checks.number(value, what)
+        return lambda time: checks.number(value(time), what)
+    constant = checks.number(value, what)
     return lambda time: constant
 
 

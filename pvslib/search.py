@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from sympy.logic.boolalg import BooleanAtom
 
-from pvslib import _checks
-from pvslib._fate import Fate, fate, measured_growth
-from pvslib._report import search_summary
+from pvslib._evidence.fate import Fate, fate, measured_growth
+from pvslib._evidence.report import search_summary
+from pvslib._model import checks
 
 __all__ = [
     "Evidence",
@@ -124,7 +124,7 @@ class _Choice:
 
 def log_uniform(low: float, high: float) -> _Interval:
     """Return a range for `search` in which every power of ten is as likely as any other."""
-    return _interval(_checks.positive(low, "low"), high, "log_uniform", log=True)
+    return _interval(checks.positive(low, "low"), high, "log_uniform", log=True)
 
 
 def one_of(*options: Any) -> _Choice:
@@ -193,9 +193,9 @@ def search(
     """
     if not isinstance(ranges, Mapping) or not ranges:
         raise ValueError("ranges must be a dict with one entry or more, such as {'b': (0.1, 2)}.")
-    space = {_checks.name_of(k): _range(v, f"ranges[{k!r}]") for k, v in ranges.items()}
-    samples = _checks.count(samples, "samples")
-    if not 0 <= _checks.number(max_undecided, "max_undecided") < 1:
+    space = {checks.name_of(k): _range(v, f"ranges[{k!r}]") for k, v in ranges.items()}
+    samples = checks.count(samples, "samples")
+    if not 0 <= checks.number(max_undecided, "max_undecided") < 1:
         raise ValueError(f"max_undecided is {max_undecided}; give a share from 0 to below 1.")
     if not isinstance(seed, int | np.integer):
         raise ValueError(f"seed is {seed!r}; give a whole number.")
@@ -284,11 +284,11 @@ def _range(given: Any, what: str) -> Any:
             f"{what} is {given!r}; give a tuple (low, high), log_uniform(low, high), "
             "one_of(...) or a number."
         )
-    return _checks.number(given, what)
+    return checks.number(given, what)
 
 
 def _interval(low: Any, high: Any, what: str, *, log: bool = False) -> _Interval:
-    interval = _Interval(_checks.number(low, what), _checks.number(high, what), log)
+    interval = _Interval(checks.number(low, what), checks.number(high, what), log)
     if interval.low >= interval.high:
         raise ValueError(f"{what} runs from {low} to {high}; give the lower end first.")
     return interval
@@ -307,10 +307,10 @@ def _example(given: Any, space: Mapping[str, Any], applies: Test) -> Point:
     if not isinstance(given, Mapping):
         raise ValueError(f"examples holds {given!r}; give a list of dicts.")
     fixed = {name: x for name, x in space.items() if isinstance(x, float)}
-    named = fixed | {_checks.name_of(key): value for key, value in given.items()}
+    named = fixed | {checks.name_of(key): value for key, value in given.items()}
     if odd := sorted(named.keys() ^ space.keys()):
         raise ValueError(f"examples and ranges differ in {', '.join(odd)}; use the same names.")
-    point = {name: _checks.number(named[name], f"examples: {name}") for name in space}
+    point = {name: checks.number(named[name], f"examples: {name}") for name in space}
     if not applies(point):
         raise ValueError(f"examples: {_describe(point)} does not meet the hypotheses; remove it.")
     return point

@@ -7,8 +7,8 @@ from pathlib import Path
 import yaml
 from pybtex.database import parse_file
 
-from pvslib._report import badge
-from pvslib._typeset import escaped, grid
+from pvslib._display.typeset import escaped, grid
+from pvslib._evidence.report import badge
 from pvslib.claims import VERDICTS, Claim, Claims, markdown, read
 
 ERRATA = {

@@ -1,0 +1,4 @@
+"""Numbers, formulas, tables and diagrams that look the same on every machine.
+
+Start at `typeset`. The public modules `notebook` and `plots` are the way in.
+"""

@@ -1,0 +1,169 @@
+"""A claim as a record, and claims as Markdown.
+
+Every HTML tag here only adds a class for the style sheet, so the text survives in print.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from pvslib._display.typeset import escaped, grid, latex
+
+VERDICTS = ("reproduced", "close", "supported", "corrected", "refuted", "unclear")
+KINDS = {
+    "slip": "A slip that the paper itself mends.",
+    "transcription": "Possibly a fault of our transcription.",
+    "false": "",
+}
+# The parts of a search's summary, which is plain text in the CSV files.
+_RANGES = re.compile(r" \((seed -?\d+; (?:[^()]|\([^()]*\))*)\)")
+_EXAMPLE = re.compile(r"(?<=[Ff]ails at )(?:\w+ = [-+.e\d]+, )+")
+_NAMED = re.compile(r"(\w+)(?: = ([-+.e\d]*\d)|(?= in [\[{]))")
+
+
+@dataclass(frozen=True, repr=False)
+class Claim:
+    """One checked claim: a row of the CSV file, all in text.
+
+    Attributes
+    ----------
+    location, claim : str
+        Where the paper says it, and what it says.
+    printed, computed : str
+        The paper's value and ours.
+    verdict : str
+        One of reproduced, close, supported, corrected, refuted and unclear.
+    note : str
+        The likely cause of a disagreement.
+    kind : str
+        For a disagreement: slip, transcription or false.
+    evidence : str
+        The label of the section of the book that holds the evidence.
+    finding : str
+        One sentence, if this is a main finding.
+    printed_latex, computed_latex : str
+        The two formulas, typeset.
+    """
+
+    location: str
+    claim: str
+    printed: str
+    computed: str
+    verdict: str
+    note: str = ""
+    kind: str = ""
+    evidence: str = ""
+    finding: str = ""
+    printed_latex: str = ""
+    computed_latex: str = ""
+
+    def __repr__(self) -> str:
+        return f"{self.location}: {self.claim} [{self.verdict}]"
+
+    def _repr_markdown_(self) -> str:
+        return markdown([self], links=False)
+
+
+def markdown(claims: Iterable[Claim], *, links: bool = True) -> str:
+    """Write claims as MyST Markdown, one entry each, with links to the evidence if `links`.
+
+    The entries form a list, which unlike a table fits a phone and breaks across pages.
+    """
+    entries, last = [], ""
+    for claim in claims:
+        text, ranges = _typeset_search(claim.computed)
+        blocks = _entry(replace(claim, computed=text), links)
+        if ranges:
+            blocks.append(_small_print("Seed and ranges as above." if ranges == last else ranges))
+            last = ranges
+        entries.append("- " + "\n\n  ".join(blocks))
+    return "\n\n".join(['<div class="claims">', *entries, "</div>"])
+
+
+def badge(verdict: str, text: str = "") -> str:
+    """Write a verdict so that the style sheet can colour it."""
+    return f'<span class="verdict verdict-{verdict}">{text or verdict}</span>'
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    """Write the number of claims and how many got each verdict."""
+    total = sum(counts.values())
+    badges = ", ".join(badge(verdict, f"{n} {verdict}") for verdict, n in counts.items() if n)
+    return f"{total} claim{'' if total == 1 else 's'}{': ' if total else ''}{badges}."
+
+
+def comparison(claims: Sequence[Claim], shared: str) -> str:
+    """Write printed beside recomputed values; `shared` is left off the locations."""
+    notes = list(dict.fromkeys(filter(None, map(_cause, claims))))
+    places = [claim.location.removeprefix(shared).lstrip(",:; ") for claim in claims]
+    rows = [
+        [
+            escaped(f"{place}: {claim.claim}" if place else claim.claim),
+            escaped(claim.printed),
+            escaped(claim.computed),
+            badge(claim.verdict)
+            + (f"&nbsp;({notes.index(_cause(claim)) + 1})" if _cause(claim) else ""),
+        ]
+        for place, claim in zip(places, claims, strict=True)
+    ]
+    header = [escaped(shared) or "Claim", "Printed", "Recomputed", "Verdict"]
+    footnotes = [f"({n}) {note}" for n, note in enumerate(notes, 1)]
+    return "\n\n".join([grid(header, rows, [False, True, True, False]), *footnotes])
+
+
+def search_summary(summary: str) -> str:
+    """Write what a search found, with its ranges below it."""
+    text, ranges = _typeset_search(summary)
+    head, _, rest = escaped(text).partition(" ")
+    return f"**{head}** {rest}" + (f"\n\n{_small_print(ranges)}" if ranges else "")
+
+
+def _typeset_search(text: str) -> tuple[str, str]:
+    """Take the ranges out of a search's summary, and write the names in both as mathematics."""
+
+    def maths(named: re.Match[str]) -> str:
+        value = f" = {latex(float(named[2]), 12)}" if named[2] else ""
+        return f"${latex(sp.Symbol(named[1]))}{value}$"
+
+    ranges = " ".join(f"S{found[1:]}." for found in dict.fromkeys(_RANGES.findall(text)))
+    text = _EXAMPLE.sub(lambda example: _NAMED.sub(maths, example[0]), _RANGES.sub("", text))
+    return text, _NAMED.sub(maths, ranges)
+
+
+def _small_print(text: str) -> str:
+    return f'<span class="ranges">{escaped(text)}</span>'
+
+
+def _entry(claim: Claim, links: bool) -> list[str]:
+    place = f"**{escaped(claim.location)}**"
+    if links and claim.evidence:
+        place = f"[{place}](#{claim.evidence})"
+    dash = '<span class="separator"> –</span>'  # for print, where a badge has no colour
+    head = f"{badge(claim.verdict)}{dash} {place}: {_sentence(claim.claim)}"
+    if claim.printed_latex and claim.verdict != "reproduced":
+        blocks = [f"{head} The paper prints", f"$${claim.printed_latex}$$"]
+        blocks += ["and we derive", f"$${claim.computed_latex}$$", _cause(claim)]
+        return list(filter(None, blocks))
+    if claim.printed_latex:
+        values = "Proved equal to the derived formula."
+    elif claim.printed and claim.computed:
+        values = _sentence(f"Printed: {claim.printed.rstrip('.')}; computed: {claim.computed}")
+    elif claim.printed:
+        values = _sentence(f"Printed: {claim.printed}")
+    else:
+        lead = "" if claim.computed.startswith(("Holds ", "Fails ")) else "Result: "
+        values = claim.computed and _sentence(lead + claim.computed)
+    return [" ".join(filter(None, [head, values, _cause(claim)]))]
+
+
+def _cause(claim: Claim) -> str:
+    return f"{_sentence(claim.note)} {KINDS.get(claim.kind, '')}".strip()
+
+
+def _sentence(text: str) -> str:
+    text = escaped(text)
+    return text if not text or text[-1] in ".?!" else f"{text}."

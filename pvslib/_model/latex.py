@@ -1,0 +1,89 @@
+"""Equations as LaTeX, with long sums broken so that they fit a page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from pvslib._model.terms import delay_of, t
+
+LINE_WIDTH = 52  # in glyphs, roughly
+
+
+class _Printer(LatexPrinter):
+    """Writes S(t - tau) with t first, and decay factors as e^{-x} and not as denominators."""
+
+    def _print_Function(self, expr: Any, exp: str | None = None) -> str:
+        if not isinstance(expr, AppliedUndef):
+            return str(super()._print_Function(expr, exp))
+        name = sp.latex(sp.Symbol(expr.name))
+        delay = delay_of(expr)
+        lags = "".join(_signed(-part) for part in delay.as_ordered_terms()) if delay else ""
+        return f"{name}{f'^{{{exp}}}' if exp else ''}(t{lags})"
+
+
+def _signed(term: Any) -> str:
+    if term.could_extract_minus_sign():
+        return " - " + _factor(-term)
+    return " + " + _factor(term)
+
+
+def _factor(term: Any) -> str:
+    text = str(_Printer().doprint(term))
+    return rf"\left({text}\right)" if term.is_Add else text
+
+
+def _width(term: Any) -> int:
+    if isinstance(term, AppliedUndef):
+        return 3 + 2 * len(sp.Add.make_args(term.args[0])) - 1
+    if term.is_Atom:
+        return 1
+    if term.is_Mul:
+        below = [f.base for f in term.args if f.is_Pow and f.exp.is_negative]
+        if below:
+            above = [f for f in term.args if not (f.is_Pow and f.exp.is_negative)]
+            return max(sum(map(_width, above)), sum(map(_width, below)))
+        return sum(_width(factor) for factor in term.args if factor != -1)
+    return sum(map(_width, term.args)) + len(term.args)
+
+
+def _sum(expr: Any) -> str:
+    """Write gains before losses, breaking the line where it grows too long."""
+    terms = sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+    text, used = "", 0
+    for term in terms:
+        width = _width(term) + 2
+        if used and used + width > LINE_WIDTH:
+            text, used = text + r" \\ &\quad", 0
+        text, used = text + _signed(term), used + width
+    return text.removeprefix(" + ")
+
+
+def system(
+    flow: Mapping[Any, Any],
+    pulse: Mapping[Any, Any],
+    period: Any,
+    noise: Sequence[Mapping[Any, Any]],
+) -> str:
+    """Return a model's equations as one aligned display."""
+    rows = []
+    for compartment, rate in flow.items():
+        name = sp.latex(sp.Symbol(compartment.name))
+        if not noise:
+            rows.append(f"{name}'(t) &= {_sum(rate)}")
+            continue
+        row = rf"d{name} &= \Big[{_sum(rate)}\Big]\,dt"
+        for number, terms in enumerate(noise, 1):
+            if compartment in terms:
+                process = f"W_{{{number}}}" if len(noise) > 1 else "W"
+                row += rf" \\ &\quad{_signed(terms[compartment])}\,d{process}"
+        rows.append(row)
+    for compartment, after in pulse.items():
+        when = sp.latex(sp.Eq(t, sp.Mul(sp.Symbol("n"), period, evaluate=False)), order="none")
+        name = sp.latex(sp.Symbol(compartment.name))
+        rows.append(rf"{name}(t^+) &= {_sum(after)}, \qquad {when}")
+    return r"$\displaystyle \begin{aligned}" + r" \\[4pt] ".join(rows) + r"\end{aligned}$"

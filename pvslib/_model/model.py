@@ -1,0 +1,281 @@
+"""A model written once, in sympy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from pvslib._model import checks, latex
+from pvslib._model.terms import delay_of, expression, t
+
+Params = Mapping[Any, Any]
+
+
+class Model:
+    """Delay differential equations with a pulse every `period`.
+
+    A model never changes: `replace`, `subs` and `subsystem` return new ones.
+    In a notebook it displays as its equations.
+
+    Parameters
+    ----------
+    flow : dict
+        Each compartment (a sympy ``Function``) and its rate of change, in terms of ``t``,
+        parameters, and compartments at ``t`` or at ``t - delay`` with a constant delay.
+    pulse : dict, optional
+        A compartment's value just after a pulse, in terms of the state just before it.
+        Compartments left out do not jump. Pulses fall at T, 2T, ..., and none at 0.
+    period : expression, optional
+        The time T between pulses. Without `pulse`, the period of a seasonal flow.
+    infected : list, optional
+        The compartments that are zero when there is no infection. For thresholds only.
+    transmission : Symbol, optional
+        The parameter that the reproduction number divides. For thresholds only.
+    noise : dict or list of dict, optional
+        Itô terms: the factor of ``dW`` in each compartment's equation, one dict for each
+        independent Wiener process. Only `simulate_ensemble` reads them.
+
+    Attributes
+    ----------
+    compartments, names : tuple
+        The sympy functions and their names, in the order of `flow`.
+    parameters : tuple of Symbol
+        Every symbol but ``t``, sorted by name.
+    delays : tuple of expressions
+        The distinct delays.
+    lagged : tuple of expressions
+        The distinct delayed terms, such as ``S(t - tau)``.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> from pvslib import Model, t
+    >>> S, I = sp.symbols("S I", cls=sp.Function)
+    >>> b, beta, tau, p, T = sp.symbols("b beta tau p T", positive=True)
+    >>> model = Model(
+    ...     flow={S: b - beta * S(t) * I(t) - b * S(t),
+    ...           I: beta * S(t - tau) * I(t - tau) - b * I(t)},
+    ...     pulse={S: (1 - p) * S(t)}, period=T, infected=[I], transmission=beta,
+    ... )
+    >>> model.parameters, model.delays
+    ((T, b, beta, p, tau), (tau,))
+    """
+
+    def __init__(
+        self,
+        flow: Mapping[Any, Any],
+        *,
+        pulse: Mapping[Any, Any] | None = None,
+        period: Any = None,
+        infected: Iterable[Any] = (),
+        transmission: Any = None,
+        noise: Mapping[Any, Any] | Sequence[Mapping[Any, Any]] = (),
+    ) -> None:
+        self._by_name = _compartments(flow)
+        self.compartments: tuple[Any, ...] = tuple(self._by_name.values())
+        self.names: tuple[str, ...] = tuple(self._by_name)
+        self.flow = self._equations(flow, "flow")
+        self.pulse = self._equations({} if pulse is None else pulse, "pulse")
+        self.period = self._period(period)
+        processes = noise if isinstance(noise, list | tuple) else [noise] if noise else []
+        self.noise = tuple(self._equations(terms, "noise") for terms in processes)
+
+        rates = sp.Tuple(*self.flow.values(), *(g for row in self.noise for g in row.values()))
+        lagged = (term for term in rates.atoms(AppliedUndef) if delay_of(term) != 0)
+        self.lagged: tuple[Any, ...] = tuple(sorted(lagged, key=sp.default_sort_key))
+        self.delays: tuple[Any, ...] = tuple(dict.fromkeys(map(delay_of, self.lagged)))
+        for compartment, after in self.pulse.items():
+            if any(delay_of(term) != 0 for term in after.atoms(AppliedUndef)):
+                raise ValueError(
+                    f"pulse[{compartment}] holds a delayed term, which is not supported; "
+                    "use the state just before the pulse, such as S(t)."
+                )
+
+        self._symbols = _parameters(sp.Tuple(rates, *self.pulse.values(), self.period or 0))
+        self.parameters: tuple[Any, ...] = tuple(self._symbols.values())
+        self._not_negative = frozenset(n for n, s in self._symbols.items() if s.is_nonnegative)
+        if isinstance(infected, str) or not isinstance(infected, Iterable):
+            infected = () if infected is None else [infected]
+        chosen = {self.compartment(key, "infected") for key in infected}
+        self.infected: tuple[Any, ...] = tuple(c for c in self.compartments if c in chosen)
+        self.transmission = (
+            None if transmission is None else self.parameter(transmission, "transmission")
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # Compiled code is cached per model, so a changed model would give stale results.
+        if name in self.__dict__:
+            raise AttributeError(f"A model cannot change; use model.replace({name}=...).")
+        super().__setattr__(name, value)
+
+    def compartment(self, key: object, argument: str = "compartment") -> Any:
+        """Return the compartment that a name or a sympy object stands for."""
+        name = checks.name_of(key)
+        if name not in self._by_name:
+            raise checks.unknown(name, self.names, argument, "compartment")
+        return self._by_name[name]
+
+    def parameter(self, key: object, argument: str = "parameter") -> Any:
+        """Return the parameter that a name or a sympy symbol stands for."""
+        name = checks.name_of(key)
+        if name not in self._symbols:
+            raise checks.unknown(name, self._symbols, argument, "parameter")
+        return self._symbols[name]
+
+    def values(self, params: Params) -> dict[str, float]:
+        """Check `params` and return them as floats by name, in the order of `parameters`."""
+        given = checks.by_name(params, self._symbols, "params", "parameter")
+        values = {n: checks.number(given[n], f"params[{n!r}]") for n in self._symbols}
+        for name, value in values.items():
+            if value < 0 and name in self._not_negative:
+                is_delay = any(delay.has(self._symbols[name]) for delay in self.delays)
+                what = "a delay cannot be negative" if is_delay else "it is declared positive"
+                raise ValueError(
+                    f"params[{name!r}] is {value:g}, but {what}; give a value that is not negative."
+                )
+        return values
+
+    def pick(self, params: Params) -> dict[str, Any]:
+        """Keep the entries of `params` that this model uses, as when variants share a table."""
+        named = {checks.name_of(key): value for key, value in params.items()}
+        return {name: value for name, value in named.items() if name in self._symbols}
+
+    def replace(self, **changes: Any) -> Model:
+        """Return this model with some of the constructor's arguments replaced."""
+        return Model(**{**self._arguments(), **changes})
+
+    def subs(self, substitutions: Params) -> Model:
+        """Return this model with numbers or expressions in place of some parameters."""
+        rule = {
+            self.parameter(key, "substitutions"): expression(value, "substitutions", self._by_name)
+            for key, value in substitutions.items()
+        }
+
+        def apply(equations: Mapping[Any, Any]) -> dict[Any, Any]:
+            return {c: expr.xreplace(rule) for c, expr in equations.items()}
+
+        return self._derived(
+            apply(self.flow),
+            apply(self.pulse),
+            [apply(row) for row in self.noise],
+            None if self.period is None else self.period.xreplace(rule),
+        )
+
+    def subsystem(self, compartments: Iterable[Any]) -> Model:
+        """Return the equations of `compartments` alone; they must not read the others."""
+        kept = [self.compartment(key, "compartments") for key in compartments]
+
+        def keep(equations: Mapping[Any, Any]) -> dict[Any, Any]:
+            return {c: equations[c] for c in kept if c in equations}
+
+        noise = [keep(row) for row in self.noise]
+        return self._derived(keep(self.flow), keep(self.pulse), noise, self.period)
+
+    def _derived(self, flow: Any, pulse: Any, noise: Any, period: Any) -> Model:
+        keeps_transmission = self.transmission and sp.Tuple(*flow.values()).has(self.transmission)
+        return Model(
+            flow,
+            pulse=pulse,
+            period=period,
+            infected=[c for c in self.infected if c in flow],
+            transmission=self.transmission if keeps_transmission else None,
+            noise=[row for row in noise if row],
+        )
+
+    def _equations(self, given: Any, argument: str) -> Mapping[Any, Any]:
+        named = checks.by_name(given, self.names, argument, "compartment", complete=False)
+        return MappingProxyType(
+            {
+                compartment: expression(named[name], f"{argument}[{name}]", self._by_name)
+                for name, compartment in self._by_name.items()
+                if name in named
+            }
+        )
+
+    def _period(self, period: Any) -> Any:
+        if period is None:
+            if self.pulse:
+                raise ValueError("pulse needs a period; pass period=T, a number or a parameter.")
+            return None
+        result = expression(period, "period", self._by_name)
+        if result.has(t, AppliedUndef) or result.is_nonpositive:
+            raise ValueError(f"period is {result}; give a positive number or a parameter.")
+        return result
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "flow": dict(self.flow),
+            "pulse": dict(self.pulse),
+            "period": self.period,
+            "infected": self.infected,
+            "transmission": self.transmission,
+            "noise": [dict(row) for row in self.noise],
+        }
+
+    @cached_property
+    def _content(self) -> tuple[Any, ...]:
+        equations = tuple(tuple(row.items()) for row in (self.flow, self.pulse, *self.noise))
+        return equations, self.period, self.infected, self.transmission
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._content)
+
+    # Equal by content, so that a worker process compiles each model it is sent only once.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._arguments()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Model.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        lines = [f"{c}' = {rate}" for c, rate in self.flow.items()]
+        lines += [f"{c} -> {after} every {self.period}" for c, after in self.pulse.items()]
+        lines += [f"{c} gains ({g}) dW" for row in self.noise for c, g in row.items()]
+        return "Model(\n    " + "\n    ".join(lines) + "\n)"
+
+    def _repr_latex_(self) -> str:
+        return latex.system(self.flow, self.pulse, self.period, self.noise)
+
+
+def require_model(model: object) -> None:
+    """Raise unless `model` is a `Model`."""
+    if not isinstance(model, Model):
+        raise ValueError(f"model is a {type(model).__name__}; build one with Model(flow=...).")
+
+
+def _compartments(flow: Any) -> dict[str, Any]:
+    if not isinstance(flow, Mapping) or not flow:
+        raise ValueError("flow must be a dict with one equation or more, such as {S: -S(t)}.")
+    found = {}
+    for key in flow:
+        function = key.func if isinstance(key, AppliedUndef) else key
+        if not isinstance(function, UndefinedFunction):
+            raise ValueError(
+                f"flow has the key {key!r}; make each compartment with sympy.Function(name)."
+            )
+        found[str(function.name)] = function
+    return found
+
+
+def _parameters(expressions: sp.Tuple) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for symbol in sorted(expressions.free_symbols - {t}, key=lambda s: s.name):
+        if symbol.name in found:
+            raise ValueError(
+                f"The model holds two different symbols named {symbol.name!r}; "
+                "create the symbol once and use it everywhere."
+            )
+        found[symbol.name] = symbol
+    return found

@@ -1,0 +1,88 @@
+"""The solver in other processes: without numba, with no writable cache, interrupted."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from tests.models import MENG_FINAL
+
+ROOT = Path(__file__).parents[2]
+BENCHMARK = """
+from pvslib import simulate
+from pvslib._solver import jit
+from pvslib._solver import kernel
+from tests.models import *
+print(simulate(MENG, MENG_PARAMS, MENG_HISTORY, 100)(100)["I"])
+print(sum(kernel.advance.stats.cache_hits.values()) if jit.COMPILED else "plain")
+"""
+
+
+def launch(program, folder=ROOT, **variables):
+    return subprocess.Popen(
+        [sys.executable, "-W", "error", "-c", program],
+        cwd=folder,
+        env={**os.environ, **variables},
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def cache_hits(process):
+    """Check the answer of a process that ran the benchmark, and return its last line."""
+    infected, hits = process.communicate(timeout=300)[0].split()
+    assert float(infected) == approx(MENG_FINAL[1][1], abs=1e-9)
+    return hits
+
+
+def test_without_numba():
+    assert cache_hits(launch("import sys; sys.modules['numba'] = None" + BENCHMARK)) == "plain"
+
+
+def test_processes_share_the_cache(tmp_path):
+    for process in [launch(BENCHMARK, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]:
+        assert cache_hits(process) in ("0", "1")
+    assert cache_hits(launch(BENCHMARK, NUMBA_CACHE_DIR=str(tmp_path))) == "1"
+
+
+def test_no_writable_folder(tmp_path):
+    for package in ("pvslib", "tests"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=lambda *_: ["__pycache__"])
+    # Permissions do not stop root; a file in the place of each cache folder stops everyone.
+    blocker = tmp_path / "pvslib" / "__pycache__"
+    blocker.touch()
+    variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
+    assert cache_hits(launch(BENCHMARK, tmp_path, **variables)) == "0"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_run():
+    process = launch(
+        """
+import signal, traceback
+from pvslib import simulate
+from tests.models import *
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = Model({y: sum(sp.sin(k * t) for k in range(1, 60)) / 1000})
+simulate(model, {}, {"y": 1}, 1)
+try:
+    print("ready", flush=True)
+    simulate(model, {}, {"y": 1}, 1e6, max_steps=10**9)
+except KeyboardInterrupt as stop:
+    frame = [f for f, _ in traceback.walk_tb(stop.__traceback__)][1]
+    print(frame.f_code.co_name, frame.f_locals.get("status") != 0)
+"""
+    )
+    try:
+        assert process.stdout.readline() == "ready\n"
+        time.sleep(0.3)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[0] == "simulate True\n"
+    finally:
+        process.kill()
