@@ -17,6 +17,8 @@ dependencies:
       - sympy>=1.13
       - tqdm>=4.66
       - numba>=0.61
+      - python-flint>=0.8
+      - z3-solver>=4.13
       - bokeh>=3.6
       - ipykernel>=6.29
       - jupyter-book>=1.0.4,<2
@@ -26,4 +28,5 @@ dependencies:
       - nbval>=0.11
       - pytest>=8.2
       - pytest-xdist>=3.6
+      - jupyterlab>=4.2
       - --editable .

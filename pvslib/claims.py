@@ -1,24 +1,24 @@
 """A ledger of what a paper claims. Each verdict is computed, never typed.
 
-==========  ==============================================================================
+==========  ====================================================================================
 reproduced  a number agrees when rounded or cut to the printed digits; a formula is proved
 close       a number is off by at most 2 in its last printed digit
+proved      a general statement has a proof whose steps code checks, and a search finds no fault
 supported   a general statement held on every example tried
 corrected   a number or a formula differs
-refuted     a statement fails on an example, and a second method confirms it
+refuted     a statement fails on an example, and a second method or a certificate confirms it
 unclear     the text allows several readings with different outcomes
-==========  ==============================================================================
+==========  ====================================================================================
 """
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, fields, replace
+from dataclasses import astuple, replace
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 from pathlib import Path
 from typing import Any
@@ -26,17 +26,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pvslib._display import typeset
+from pvslib._display import spreadsheet, typeset
 from pvslib._display.typeset import Markdown
-from pvslib._evidence import report
+from pvslib._evidence import report, storage
 from pvslib._evidence.report import KINDS, VERDICTS, Claim, markdown
 from pvslib._model import checks
 from pvslib._symbolic import algebra
 
 __all__ = ["VERDICTS", "Claim", "Claims", "markdown", "read"]
 
-_COLUMNS = [field.name for field in fields(Claim)]
-_AGREEING = {"reproduced", "supported"}
+_AGREEING = {"reproduced", "supported", "proved"}
+_REMARKS = ("note", "kind", "finding", "hypothesis", "certificate", "cause", "result")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -45,12 +45,18 @@ class Claims:
 
     Each checking method takes the `location` in the paper and the `claim` in words (maths
     goes between dollar signs), records a `Claim` and returns it. A notebook cell that is run
-    again replaces its claims. All the methods take these keywords:
+    again replaces its claims. As the last line of a cell, the object shows its counts and
+    carries its rows in the stored output. All the checking methods take these texts:
 
-    - ``note``: the likely cause. Required unless the claim is reproduced or supported.
+    - ``note``: the likely cause of a disagreement, which needs a note or a ``cause``.
+    - ``cause``: a short heading, shared by all the disagreements that have one cause.
     - ``kind``: for a disagreement, ``"slip"`` if the paper itself mends it,
       ``"transcription"`` if our copy may be at fault, and otherwise ``"false"``.
-    - ``finding``: one sentence, if this is a main finding.
+    - ``hypothesis``: what we add to the paper's hypotheses.
+    - ``certificate``: what is proved rigorously about an example, and by what means.
+    - ``result``: the main result that the claim decides, after its number, such as
+      ``"2. Extinction if $R_1 < 1$"``.
+    - ``finding``: one sentence on that result, given by exactly one of its claims.
 
     Parameters
     ----------
@@ -75,7 +81,7 @@ class Claims:
         self._runs: dict[tuple[str, str], int | None] = {}
 
     def section(self, label: str) -> None:
-        """Link the claims that follow to the section of the book with this MyST label."""
+        """Link the claims that follow to the section of the book with this label."""
         self._evidence = _label(label, "label")
 
     def number(
@@ -116,6 +122,24 @@ class Claims:
         verdict, summary = _weigh(evidence)
         return self._record(Claim(location, claim, "", summary, verdict), **remarks)
 
+    def proof(self, location: str, claim: str, proof: Any, evidence: Any, **remarks: str) -> Claim:
+        """Record a general statement as proved.
+
+        This raises unless every step of `proof`, a `pvslib.proof.Proof`, holds, and the search
+        that gave `evidence` found no counterexample.
+        """
+        from pvslib.search import Evidence
+
+        if proof is evidence or isinstance(proof, Evidence) or not hasattr(proof, "holds"):
+            raise ValueError(f"proof is {proof!r}; give a Proof, and then the search's evidence.")
+        if not _truth(proof.holds, "proof.holds"):
+            raise ValueError(f"{location}: {claim} is not proved. {proof.summary}")
+        verdict, searched = _weigh(evidence)
+        if verdict == "refuted":
+            raise ValueError(f"{location}: {claim} has a counterexample. {searched}")
+        computed = f"{proof.summary.rstrip('.')}. {searched}"
+        return self._record(Claim(location, claim, "", computed, "proved"), **remarks)
+
     def check(
         self,
         location: str,
@@ -135,7 +159,7 @@ class Claims:
         ----------
         confirmed : bool, optional
             Whether the claim holds by a second method. It must equal `holds`, and no claim
-            is refuted without it.
+            is refuted without it, unless `holds` is rigorous and ``certificate`` says how.
         sampled : bool
             The claim is general and only examples were tried, so it is at best supported.
         misprint : bool
@@ -144,7 +168,7 @@ class Claims:
             What the paper says and what was found, in a few words.
         """
         holds = _truth(holds, "holds")
-        if confirmed is not None or not (holds or misprint):
+        if confirmed is not None or not (holds or misprint or remarks.get("certificate")):
             _confirm(holds, confirmed, f"{location}: {claim}")
         success = "supported" if sampled else "reproduced"
         failure = "corrected" if misprint else "refuted"
@@ -177,12 +201,13 @@ class Claims:
             raise ValueError("outcomes must be a dict with two readings or more.")
         judged = {reading: _judge(outcome, sampled) for reading, outcome in outcomes.items()}
         verdicts = {verdict for verdict, _ in judged.values()}
-        verdict = "supported" if verdicts == _AGREEING else "unclear"
+        verdict = "supported" if verdicts <= _AGREEING else "unclear"
         if len(verdicts) == 1:
             (verdict,) = verdicts
+        needs_second = verdict == "refuted" and not remarks.get("certificate")
         for reading, outcome in outcomes.items():
             second = (confirmed or {}).get(reading)
-            if _is_truth(outcome) and (second is not None or verdict == "refuted"):
+            if _is_truth(outcome) and (second is not None or needs_second):
                 _confirm(bool(outcome), second, f"{location}: {claim} ({reading})")
         computed = " ".join(
             f"({n}) {reading}: {text.rstrip('.')}."
@@ -228,8 +253,7 @@ class Claims:
         """Write ``<paper>.csv`` to the folder ``$PVSLIB_RESULTS``, by default ``results``."""
         folder = Path(os.environ.get("PVSLIB_RESULTS") or "results")
         folder.mkdir(parents=True, exist_ok=True)
-        with (folder / f"{self.paper}.csv").open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows([_COLUMNS, *map(astuple, self)])
+        (folder / f"{self.paper}.csv").write_text(storage.dumps(self), "utf-8", newline="")
 
     def __iter__(self) -> Iterator[Claim]:
         return iter(self._claims.values())
@@ -243,9 +267,13 @@ class Claims:
     def _repr_markdown_(self) -> str:
         return self.summary().text
 
-    def _record(self, claim: Claim, *, note: str = "", kind: str = "", finding: str = "") -> Claim:
-        claim = replace(claim, note=note, kind=kind, finding=finding, evidence=self._evidence)
-        claim = _completed(claim)
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, str]]:
+        return {storage.MIME: storage.dumps(self)}, {"paper": self.paper}
+
+    def _record(self, claim: Claim, **remarks: str) -> Claim:
+        if stray := [name for name in remarks if name not in _REMARKS]:
+            raise TypeError(f"{stray[0]!r} is no remark; choose from {', '.join(_REMARKS)}.")
+        claim = _completed(replace(claim, evidence=self._evidence, **remarks))
         key, run = (claim.location, claim.claim), _cell_run()
         earlier = self._claims.get(key, claim)
         twice = f"{claim.location}: {claim.claim} is recorded twice; give each its own wording."
@@ -257,19 +285,16 @@ class Claims:
         return claim
 
 
-def read(path: str | os.PathLike[str]) -> Claims:
-    """Read a file that `Claims.save` wrote."""
-    claims = Claims(Path(path).stem)
-    with open(path, encoding="utf-8", newline="") as file:
-        for number, row in enumerate(csv.DictReader(file, restval=""), 1):
-            claim = Claim(*(row.get(column, "") for column in _COLUMNS))
-            key = claim.location, claim.claim
-            if not all(key) or claim.verdict not in VERDICTS or key in claims._claims:
-                raise ValueError(
-                    f"path: row {number} of {path} lacks a verdict, or a location and claim of "
-                    "its own; give a file that Claims.save wrote."
-                )
-            claims._claims[key] = claim
+def read(path: str | os.PathLike[str], *, encoding: str | None = None) -> Claims:
+    """Read a file that `Claims.save` wrote, also after a spreadsheet has saved it again.
+
+    UTF-8 and UTF-16 are recognised. Anything else is read as cp1252, with a warning, unless
+    `encoding` names another code page.
+    """
+    path = Path(path)
+    claims = Claims(re.sub(r"[^\w-]+|^-", "_", path.stem))
+    rows = storage.loads(spreadsheet.decode(path, encoding), path.name)
+    claims._claims = {(claim.location, claim.claim): claim for claim in rows}
     return claims
 
 
@@ -337,7 +362,7 @@ def _confirm(holds: bool, confirmed: Any, what: str) -> None:
     if confirmed is None:
         raise ValueError(
             f"{what} fails, but one method cannot refute it; pass confirmed=, the answer of a "
-            "second method to the same question."
+            "second method to the same question, or certificate= if the answer is rigorous."
         )
     if _truth(confirmed, "confirmed") != holds:
         raise ValueError(
@@ -348,17 +373,19 @@ def _confirm(holds: bool, confirmed: Any, what: str) -> None:
 
 def _completed(claim: Claim) -> Claim:
     """Check that the remarks fit the verdict, and put each text on one line."""
-    for name, value in zip(_COLUMNS, astuple(claim), strict=True):
+    for name, value in zip(storage.COLUMNS, astuple(claim), strict=True):
         if not isinstance(value, str) or (name in ("location", "claim") and not value.strip()):
             raise ValueError(f"{name} is {value!r}; give text, with any number in it rounded.")
     claim = Claim(*(" ".join(text.split()) for text in astuple(claim)))
     what = f"{claim.location}: {claim.claim} comes out {claim.verdict}"
     if claim.kind and claim.kind not in KINDS:
         raise ValueError(f"kind is {claim.kind!r}; choose from {', '.join(KINDS)}.")
+    if claim.result and not re.match(r"\d+\. \S", claim.result):
+        raise ValueError(f"result is {claim.result!r}; number it, as in '2. Extinction'.")
     if claim.verdict in _AGREEING:
         if claim.kind:
             raise ValueError(f"{what}, so it is no {claim.kind!r}; leave out kind.")
-    elif not claim.note:
+    elif not (claim.note or claim.cause):
         raise ValueError(f"{what} (computed: {claim.computed}); give the likely cause as note=.")
     if claim.verdict in ("corrected", "refuted") and not claim.kind:
         return replace(claim, kind="false")

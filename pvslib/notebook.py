@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numbers
+import re
+import warnings
 from collections.abc import Mapping, Sized
 from typing import Any
 
@@ -18,6 +20,7 @@ __all__ = [
     "below",
     "equation",
     "equations",
+    "expect",
     "glue",
     "parameters",
     "setup",
@@ -39,7 +42,11 @@ def setup() -> None:
 
 
 def table(
-    rows: Any, digits: int | Mapping[str, int] = 4, *, decimals: int | None = None
+    rows: Any,
+    digits: int | Mapping[str, int] = 4,
+    *,
+    decimals: int | None = None,
+    name: str | None = None,
 ) -> Markdown:
     """Show a table.
 
@@ -52,6 +59,9 @@ def table(
         Significant digits, for all columns or by heading (4 for those left out).
     decimals : int, optional
         A fixed number of decimals in place of `digits`.
+    name : str, optional
+        Such as ``"meng-table-3"``. The website gives the table a stable link and a CSV
+        download of this name.
 
     Examples
     --------
@@ -68,7 +78,12 @@ def table(
         raise ValueError(f"digits names {stray[0]!r}; use one of the headings {columns}.")
     body = [[_cell(r.get(c), digits.get(c, 4), decimals) for c in columns] for r in records]
     right = [any(_is_number(record.get(c)) for record in records) for c in columns]
-    return Markdown(typeset.grid([_cell(c) for c in columns], body, right))
+    text = typeset.grid([_cell(c) for c in columns], body, right)
+    if name is None:
+        return Markdown(text)
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z\d]*(-[a-z\d]+)*", name):
+        raise ValueError(f"name is {name!r}; use small letters, digits and '-': 'meng-table-3'.")
+    return typeset.NamedTable(text, name)
 
 
 def equation(lhs: Any, *rhs: Any, digits: int = 4) -> Math:
@@ -100,9 +115,10 @@ def equations(sides: Mapping[Any, Any], *, digits: int = 4) -> Math:
 
 
 def glue(name: str, value: Any, digits: int = 4, *, decimals: int | None = None) -> None:
-    """Store a rounded number, or text, for the book's ``glue:text`` role. Nothing is shown.
+    """Store a rounded number, or text, for the notebook's prose. Nothing is shown.
 
-    This is the output that myst-nb's own ``glue`` gives, but it needs no myst-nb.
+    ``make refresh`` writes it into each ``<span data-value="name">?</span>`` of the same
+    notebook. MyST's ``glue:text`` role can read it too.
     `digits` and `decimals` are as in `table`.
     """
     from IPython.display import display
@@ -117,6 +133,22 @@ def glue(name: str, value: Any, digits: int = 4, *, decimals: int | None = None)
     bundle = {f"{_GLUE_PREFIX}text/plain": repr(str(value))}
     metadata = {"scrapbook": {"name": name, "mime_prefix": _GLUE_PREFIX}}
     display(bundle, raw=True, metadata=metadata)  # type: ignore[no-untyped-call]
+
+
+def expect(condition: Any, text: str) -> None:
+    """Warn unless `condition` is true. `text` is what the prose says, and the condition checks.
+
+    Unlike an assertion, it lets a reader who has changed a parameter run on.
+
+    Examples
+    --------
+    >>> expect(0.9 < 1, "the infection dies out")
+    """
+    truth = np.asarray(bool(condition) if isinstance(condition, sp.Rel) else condition)
+    if truth.dtype != bool and not isinstance(condition, sp.logic.boolalg.BooleanAtom):
+        raise ValueError(f"condition is {condition!r}; give a boolean, such as x < 1.")
+    if not (truth.size and truth.all()):
+        warnings.warn(f"With these values the text no longer holds: {text}", stacklevel=2)
 
 
 def below(error: Any, limit: float) -> str:

@@ -7,7 +7,7 @@ from tools.site import findings, picture
 
 README = ROOT / "README.md"
 GENERATED = re.compile(r"(?<=<!-- begin generated -->\n).*(?=<!-- end generated -->)", re.DOTALL)
-GRAVEST_FIRST = ("refuted", "corrected", "unclear", "close", "supported", "reproduced")
+GRAVEST_FIRST = ("refuted", "corrected", "unclear", "close", "supported", "reproduced", "proved")
 
 
 def text() -> str:

@@ -1,17 +1,17 @@
 """Run notebooks side by side and store their outputs and results.
 
-python -m tools.refresh              # every notebook in book/
-python -m tools.refresh meng barik   # only these
+python -m tools.refresh                # every notebook
+python -m tools.refresh meng barik     # these chapters and their audits
+python -m tools.refresh book/meng      # only the chapter
+python -m tools.refresh audits/meng    # only the audit
 """
 
 import argparse
-import hashlib
 import os
 import re
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
@@ -24,7 +24,7 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 from nbformat import NotebookNode
 from traitlets.config import Config
 
-from tools import ROOT
+from tools import ROOT, derived, stored
 
 KERNEL_ENVIRONMENT = {
     "JUPYTER_PREFER_ENV_PATH": "1",
@@ -32,15 +32,10 @@ KERNEL_ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "PVSLIB_PROGRESS": "0",
 }
-METADATA = {
-    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
-    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
-}
-KEPT_CELL_METADATA = ("mystnb", "tags")
 INSTALL_TAG = "install-pvslib"
 
 
-def install_source(config: dict) -> str | None:
+def install_source(config: dict, extras: str = "") -> str | None:
     """The cell that fetches pvslib on Colab, or None while the repository has no address."""
     repository = config["repository"]
     if not repository["url"]:
@@ -48,7 +43,7 @@ def install_source(config: dict) -> str | None:
     return (
         "import importlib.util\n\n"
         'if importlib.util.find_spec("pvslib") is None:\n'
-        f'    %pip install -q "pvslib[fast] @ git+{repository["url"]}@{repository["branch"]}"'
+        f'    %pip install -q "pvslib{extras} @ git+{repository["url"]}@{repository["branch"]}"'
     )
 
 
@@ -60,24 +55,12 @@ def set_install_cell(notebook: NotebookNode, source: str | None) -> None:
         notebook.cells.insert(0, nbformat.v4.new_code_cell(source, metadata={"tags": tags}))
 
 
-def normalise(notebook: NotebookNode) -> None:
-    """Drop what depends on the machine or the moment, so that a rerun changes no byte."""
-    notebook.nbformat_minor = 5
-    kept = {key: notebook.metadata[key] for key in ["mystnb"] if key in notebook.metadata}
-    notebook.metadata = nbformat.from_dict(METADATA | kept)
-    seen: Counter[str] = Counter()
-    for cell in notebook.cells:
-        seen[cell.source] += 1
-        cell.id = hashlib.sha256(f"{seen[cell.source]}{cell.source}".encode()).hexdigest()[:8]
-        cell.metadata = {k: cell.metadata[k] for k in KEPT_CELL_METADATA if cell.metadata.get(k)}
-
-
 def run(path: Path) -> tuple[bool, str]:
     """Execute one notebook and save it if it succeeds. Return that and a report."""
     config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
     notebook = nbformat.read(path, as_version=4)
-    set_install_cell(notebook, install_source(config))
-    normalise(notebook)
+    set_install_cell(notebook, install_source(config, "[proof]" * stored.is_audit(path)))
+    stored.normalise(notebook)
     started: dict[int, float] = {}
     seconds: dict[int, float] = {}
 
@@ -106,8 +89,7 @@ def run(path: Path) -> tuple[bool, str]:
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         plain = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
         return False, f"{path.name} failed and is unchanged.\n{plain}"
-    normalise(notebook)
-    nbformat.write(notebook, path)
+    stored.write(notebook, path)
 
     cpu = os.times().children_user - cpu_before
     lines = [f"{path.name}: {sum(seconds.values()):.1f} s ({cpu:.1f} s of CPU). Slowest cells:"]
@@ -132,15 +114,28 @@ def refresh(paths: Sequence[Path]) -> bool:
     return succeeded
 
 
+def chosen(names: Sequence[str]) -> list[Path]:
+    """The notebooks that the names on the command line stand for; by default all."""
+    book = ROOT / "book"
+    known = stored.paths(book)
+    found = [] if names else known
+    for name in names:
+        wanted = Path(name.removesuffix(".ipynb")).parts
+        matches = [path for path in known if path.with_suffix("").parts[-len(wanted) :] == wanted]
+        if not matches:
+            choices = ", ".join(dict.fromkeys(path.stem for path in known))
+            sys.exit(f"There is no notebook {name} in book/; choose from {choices}.")
+        found += matches
+    return list(dict.fromkeys(found))
+
+
 def main() -> None:
-    notebooks = {path.stem: path for path in sorted((ROOT / "book").glob("*.ipynb"))}
     parser = argparse.ArgumentParser(description="Run notebooks and store outputs and results.")
     parser.add_argument("names", nargs="*", help="notebooks in book/ (default: all)")
-    names = list(dict.fromkeys(Path(name).stem for name in parser.parse_args().names))
-    for name in names:
-        if name not in notebooks:
-            parser.error(f"there is no book/{name}.ipynb; choose from {', '.join(notebooks)}")
-    sys.exit(0 if refresh([notebooks[name] for name in names or notebooks]) else 1)
+    paths = chosen(parser.parse_args().names)
+    passed = refresh(paths)
+    faults = derived.update(ROOT / "book", {path.stem for path in paths})
+    sys.exit("\n".join(faults) or int(not passed))
 
 
 if __name__ == "__main__":

@@ -20,7 +20,11 @@ from pvslib._model import latex as _latex
 from pvslib._model.terms import t
 
 PAGE_WIDTH = 62  # in the glyphs of _latex._width, which counts generously
-_VERBATIM = re.compile(r"(\$[^$]*\$|`[^`]*`)")
+TABLE_MIME = "text/x-pvslib-table"  # carries a table's name; Jupyter shows no such output
+_VERBATIM = re.compile(r"(\$[^$]+\$|`[^`]+`)")
+# Emphasis, tags and unpaired signs; an entity; a link or footnote; a MyST role or substitution.
+_MARKUP = re.compile(r"[*_<`$~]|&(?=#?\w+;)|\](?=[(\[{:])|(?<=\[)\^|\{(?=\{|[\w:-]+\}$)")
+_BLOCK = re.compile(r"^(\d+(?=[.)] )|(?=[#>%:]|[-+]+( |$)))")
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +38,16 @@ class Markdown:
 
     def _repr_markdown_(self) -> str:
         return self.text
+
+
+@dataclass(frozen=True, repr=False)
+class NamedTable(Markdown):
+    """A table to which the website adds a stable link and a download."""
+
+    name: str
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {TABLE_MIME: self.name}
 
 
 @dataclass(frozen=True, repr=False)
@@ -163,8 +177,10 @@ def _broken(expr: Any, parts: dict[Any, Any], names: Iterator[Any], digits: int)
 def escaped(text: str) -> str:
     """Keep Markdown from reading anything in `text` as markup, except maths and code."""
     pieces = _VERBATIM.split(" ".join(text.split()))
-    pieces[::2] = [re.sub(r"([*_<])", r"\\\1", piece) for piece in pieces[::2]]
-    return "".join(pieces)
+    # Jupyter would read a doubled backslash before a bracket as the start of a formula.
+    plain = (_MARKUP.sub(r"\\\g<0>", piece.replace("\\", "\0")) for piece in pieces[::2])
+    pieces[::2] = [piece.replace("\0", "&#92;") for piece in plain]
+    return _BLOCK.sub(r"\1\\", "".join(pieces))
 
 
 def grid(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool]) -> str:

@@ -1,6 +1,6 @@
 """A claim as a record, and claims as Markdown.
 
-Every HTML tag here only adds a class for the style sheet, so the text survives in print.
+The HTML tags here only style or fold their text, so it survives in print and in JupyterLab.
 """
 
 from __future__ import annotations
@@ -13,13 +13,15 @@ import sympy as sp
 
 from pvslib._display.typeset import escaped, grid, latex
 
-VERDICTS = ("reproduced", "close", "supported", "corrected", "refuted", "unclear")
+VERDICTS = ("reproduced", "close", "supported", "corrected", "refuted", "unclear", "proved")
+BEST_FIRST = ("proved", *VERDICTS[:-1])
 KINDS = {
     "slip": "A slip that the paper itself mends.",
     "transcription": "Possibly a fault of our transcription.",
     "false": "",
 }
 # The parts of a search's summary, which is plain text in the CSV files.
+_SENTENCES = ("Holds ", "Fails ", "No counterexample ")
 _RANGES = re.compile(r" \((seed -?\d+; (?:[^()]|\([^()]*\))*)\)")
 _EXAMPLE = re.compile(r"(?<=[Ff]ails at )(?:\w+ = [-+.e\d]+, )+")
 _NAMED = re.compile(r"(\w+)(?: = ([-+.e\d]*\d)|(?= in [\[{]))")
@@ -36,7 +38,7 @@ class Claim:
     printed, computed : str
         The paper's value and ours.
     verdict : str
-        One of reproduced, close, supported, corrected, refuted and unclear.
+        One of proved, reproduced, close, supported, corrected, refuted and unclear.
     note : str
         The likely cause of a disagreement.
     kind : str
@@ -44,9 +46,17 @@ class Claim:
     evidence : str
         The label of the section of the book that holds the evidence.
     finding : str
-        One sentence, if this is a main finding.
+        One sentence on the main result that the claim decides.
     printed_latex, computed_latex : str
         The two formulas, typeset.
+    hypothesis : str
+        What we add to the paper's hypotheses.
+    certificate : str
+        What is proved rigorously about an example, and by what means.
+    cause : str
+        A heading shared by the disagreements that have one cause.
+    result : str
+        The main result that the claim decides, after its number.
     """
 
     location: str
@@ -60,6 +70,10 @@ class Claim:
     finding: str = ""
     printed_latex: str = ""
     computed_latex: str = ""
+    hypothesis: str = ""
+    certificate: str = ""
+    cause: str = ""
+    result: str = ""
 
     def __repr__(self) -> str:
         return f"{self.location}: {self.claim} [{self.verdict}]"
@@ -69,7 +83,7 @@ class Claim:
 
 
 def markdown(claims: Iterable[Claim], *, links: bool = True) -> str:
-    """Write claims as MyST Markdown, one entry each, with links to the evidence if `links`.
+    """Write claims as Markdown, one entry each, with links to the evidence if `links`.
 
     The entries form a list, which unlike a table fits a phone and breaks across pages.
     """
@@ -78,7 +92,7 @@ def markdown(claims: Iterable[Claim], *, links: bool = True) -> str:
         text, ranges = _typeset_search(claim.computed)
         blocks = _entry(replace(claim, computed=text), links)
         if ranges:
-            blocks.append(_small_print("Seed and ranges as above." if ranges == last else ranges))
+            blocks += _folded("Seed and ranges as above." if ranges == last else ranges)
             last = ranges
         entries.append("- " + "\n\n  ".join(blocks))
     return "\n\n".join(['<div class="claims">', *entries, "</div>"])
@@ -92,13 +106,13 @@ def badge(verdict: str, text: str = "") -> str:
 def tally(counts: Mapping[str, int]) -> str:
     """Write the number of claims and how many got each verdict."""
     total = sum(counts.values())
-    badges = ", ".join(badge(verdict, f"{n} {verdict}") for verdict, n in counts.items() if n)
+    badges = ", ".join(badge(v, f"{counts[v]} {v}") for v in BEST_FIRST if counts.get(v))
     return f"{total} claim{'' if total == 1 else 's'}{': ' if total else ''}{badges}."
 
 
 def comparison(claims: Sequence[Claim], shared: str) -> str:
     """Write printed beside recomputed values; `shared` is left off the locations."""
-    notes = list(dict.fromkeys(filter(None, map(_cause, claims))))
+    notes = list(dict.fromkeys(filter(None, map(remarks, claims))))
     places = [claim.location.removeprefix(shared).lstrip(",:; ") for claim in claims]
     rows = [
         [
@@ -106,7 +120,7 @@ def comparison(claims: Sequence[Claim], shared: str) -> str:
             escaped(claim.printed),
             escaped(claim.computed),
             badge(claim.verdict)
-            + (f"&nbsp;({notes.index(_cause(claim)) + 1})" if _cause(claim) else ""),
+            + (f"&nbsp;({notes.index(remarks(claim)) + 1})" if remarks(claim) else ""),
         ]
         for place, claim in zip(places, claims, strict=True)
     ]
@@ -119,7 +133,31 @@ def search_summary(summary: str) -> str:
     """Write what a search found, with its ranges below it."""
     text, ranges = _typeset_search(summary)
     head, _, rest = escaped(text).partition(" ")
-    return f"**{head}** {rest}" + (f"\n\n{_small_print(ranges)}" if ranges else "")
+    return "\n\n".join([f"**{head}** {rest}", *(_folded(ranges) if ranges else [])])
+
+
+def added(*hypotheses: str) -> str:
+    """Write what we add to a paper's hypotheses, if anything."""
+    text = "; ".join(hypothesis.rstrip(".") for hypothesis in hypotheses if hypothesis)
+    return text and f"*Added hypothesis:* {sentence(text)}"
+
+
+def grounds(claim: Claim) -> str:
+    """Write what a certificate proves, or that a refutation has none."""
+    if claim.certificate:
+        return f"*Certified:* {sentence(claim.certificate)}"
+    return "*Rests on two numerical methods.*" if claim.verdict == "refuted" else ""
+
+
+def remarks(claim: Claim) -> str:
+    """Write a claim's added hypothesis, its note and its grounds."""
+    return _joined(added(claim.hypothesis), _cause(claim), grounds(claim))
+
+
+def sentence(text: str) -> str:
+    """Write text so that none of it is markup, and end it with a full stop."""
+    text = escaped(text)
+    return text if not text or text[-1] in ".?!" else f"{text}."
 
 
 def _typeset_search(text: str) -> tuple[str, str]:
@@ -134,36 +172,37 @@ def _typeset_search(text: str) -> tuple[str, str]:
     return text, _NAMED.sub(maths, ranges)
 
 
-def _small_print(text: str) -> str:
-    return f'<span class="ranges">{escaped(text)}</span>'
+def _folded(ranges: str) -> list[str]:
+    opening = '<details class="ranges"><summary><small>ranges searched</small></summary>'
+    return [opening, f"<small>{escaped(ranges)}</small>", "</details>"]
 
 
 def _entry(claim: Claim, links: bool) -> list[str]:
     place = f"**{escaped(claim.location)}**"
     if links and claim.evidence:
         place = f"[{place}](#{claim.evidence})"
-    dash = '<span class="separator"> –</span>'  # for print, where a badge has no colour
-    head = f"{badge(claim.verdict)}{dash} {place}: {_sentence(claim.claim)}"
+    dash = '<span class="separator"> –</span>'  # for wherever a badge has no colour
+    head = f"{badge(claim.verdict)}{dash} {place}: {sentence(claim.claim)}"
+    head, tail = _joined(head, added(claim.hypothesis)), _joined(_cause(claim), grounds(claim))
     if claim.printed_latex and claim.verdict != "reproduced":
         blocks = [f"{head} The paper prints", f"$${claim.printed_latex}$$"]
-        blocks += ["and we derive", f"$${claim.computed_latex}$$", _cause(claim)]
+        blocks += ["and we derive", f"$${claim.computed_latex}$$", tail]
         return list(filter(None, blocks))
     if claim.printed_latex:
         values = "Proved equal to the derived formula."
     elif claim.printed and claim.computed:
-        values = _sentence(f"Printed: {claim.printed.rstrip('.')}; computed: {claim.computed}")
+        values = sentence(f"Printed: {claim.printed.rstrip('.')}; computed: {claim.computed}")
     elif claim.printed:
-        values = _sentence(f"Printed: {claim.printed}")
+        values = sentence(f"Printed: {claim.printed}")
     else:
-        lead = "" if claim.computed.startswith(("Holds ", "Fails ")) else "Result: "
-        values = claim.computed and _sentence(lead + claim.computed)
-    return [" ".join(filter(None, [head, values, _cause(claim)]))]
+        is_sentence = claim.verdict == "proved" or claim.computed.startswith(_SENTENCES)
+        values = claim.computed and sentence(("" if is_sentence else "Result: ") + claim.computed)
+    return [_joined(head, values, tail)]
 
 
 def _cause(claim: Claim) -> str:
-    return f"{_sentence(claim.note)} {KINDS.get(claim.kind, '')}".strip()
+    return _joined(sentence(claim.note or claim.cause), KINDS.get(claim.kind, ""))
 
 
-def _sentence(text: str) -> str:
-    text = escaped(text)
-    return text if not text or text[-1] in ".?!" else f"{text}."
+def _joined(*texts: str) -> str:
+    return " ".join(filter(None, texts))

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from pvslib.claims import read
-from tools import ROOT, refresh
+from tools import ROOT, refresh, stored
 
 BOOK = ROOT / "book"
 MACHINE_PATH = re.compile(
@@ -46,7 +46,7 @@ def test_is_as_refresh_leaves_it(notebook):
     expected = copy.deepcopy(notebook)
     refresh.set_install_cell(expected, refresh.install_source(config))
     assert [c.source for c in notebook.cells] == [c.source for c in expected.cells]
-    refresh.normalise(expected)
+    stored.normalise(expected)
     assert notebook.metadata == expected.metadata, "run: make refresh"
     assert [c.metadata for c in notebook.cells] == [c.metadata for c in expected.cells]
 

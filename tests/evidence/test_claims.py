@@ -80,7 +80,7 @@ def test_an_undecided_formula_records_nothing(claims, monkeypatch):
     def undecided(a, b):
         raise ValueError("undecided")
 
-    monkeypatch.setattr(ledger._algebra, "equal", undecided)
+    monkeypatch.setattr(ledger.algebra, "equal", undecided)
     with pytest.raises(ValueError, match="undecided"):
         claims.formula("(1)", "x", b, T)
     assert len(claims) == 0
@@ -205,7 +205,7 @@ def filled(claims):
 def test_selecting_and_counting(filled):
     assert [c.location for c in filled.select("Table 1")] == ["Table 1, row 1", "Table 1, row 2"]
     assert [c.evidence for c in filled.select(verdict="corrected")] == ["tables", "others"]
-    assert list(filled.counts.values()) == [2, 0, 0, 2, 0, 0]
+    assert list(filled.counts.values()) == [2, 0, 0, 2, 0, 0, 0]
     assert "4 claims" in filled.summary().text and "2 corrected" in filled.summary().text
 
 

@@ -8,8 +8,8 @@ import yaml
 from pybtex.database import parse_file
 
 from pvslib._display.typeset import escaped, grid
-from pvslib._evidence.report import badge
-from pvslib.claims import VERDICTS, Claim, Claims, markdown, read
+from pvslib._evidence.report import BEST_FIRST, badge
+from pvslib.claims import Claim, Claims, markdown, read
 
 ERRATA = {
     "false": "Results that differ or fail",
@@ -48,13 +48,13 @@ def papers(root: Path) -> list[Paper]:
 
 def scorecard(papers: list[Paper], *, folder: str = "", badges: bool = True) -> str:
     """Count each paper's verdicts. `folder` leads from the page to the notebooks."""
-    counts = [[len(paper.claims), *paper.claims.counts.values()] for paper in papers]
+    counts = [[len(paper.claims), *map(paper.claims.counts.get, BEST_FIRST)] for paper in papers]
     rows = [
         [f"[{paper.authors}]({folder}{paper.key}.ipynb)", *map(str, row)]
         for paper, row in zip(papers, counts, strict=True)
     ]
     rows.append(["**All**", *(f"**{sum(column)}**" for column in zip(*counts, strict=True))])
-    header = ["Paper", "Claims", *(map(badge, VERDICTS) if badges else VERDICTS)]
+    header = ["Paper", "Claims", *(map(badge, BEST_FIRST) if badges else BEST_FIRST)]
     return grid(header, rows, [False] + [True] * (len(header) - 1))
 
 

@@ -1,0 +1,41 @@
+"""Claims as CSV, both in files and in a notebook's stored output."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import astuple, fields, replace
+
+from pvslib._display import spreadsheet
+from pvslib._evidence.report import KINDS, VERDICTS, Claim
+
+COLUMNS = [field.name for field in fields(Claim)]
+MIME = "text/x-pvslib-claims"  # Jupyter shows no output of this type, but nbval compares it
+
+
+def dumps(claims: Iterable[Claim]) -> str:
+    """Return claims as the text of a CSV file."""
+    return spreadsheet.write([COLUMNS, *map(astuple, claims)])
+
+
+def loads(text: str, name: str) -> list[Claim]:
+    """Return the claims in the text of a CSV file. `name` is for the messages."""
+    claims: dict[tuple[str, str], Claim] = {}
+    for number, row in spreadsheet.read(text, ("location", "claim", "verdict"), name).items():
+        claim = Claim(*(row.get(column, "") for column in COLUMNS))
+        claim = replace(claim, verdict=claim.verdict.lower(), kind=claim.kind.lower())
+        key, where = (claim.location, claim.claim), f"Row {number} of {name}"
+        if not all(key):
+            raise ValueError(f"{where} lacks a location or a claim; fill it in or delete it.")
+        if claim.verdict not in VERDICTS:
+            raise ValueError(
+                f"{where} has the verdict {claim.verdict!r}; choose from {', '.join(VERDICTS)}."
+            )
+        if claim.kind and claim.kind not in KINDS:
+            raise ValueError(
+                f"{where} has the kind {row['kind']!r}; choose from {', '.join(KINDS)}. "
+                "A spreadsheet may have translated 'false'."
+            )
+        if key in claims:
+            raise ValueError(f"{where} repeats {claim.location}: {claim.claim}; keep one of them.")
+        claims[key] = claim
+    return list(claims.values())

@@ -1,0 +1,93 @@
+"""What follows from stored outputs: numbers in prose, blocks of main results, and CSV files."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from nbformat import NotebookNode
+
+from pvslib._display.typeset import escaped, grid
+from pvslib._evidence import report, standing, storage
+from pvslib.claims import Claim
+from tools import stored
+
+VALUE = re.compile(r'(<span data-value="([^"]+)">).*?(?=</span>)', re.DOTALL)
+RESULTS = re.compile(r"(?<=<!-- begin results -->\n).*(?=<!-- end results -->)", re.DOTALL)
+STYLES = dict(zip(standing.STANDINGS, ("stands", "amended", "open", "fails"), strict=True))
+
+
+def standing_badge(name: str, text: str = "") -> str:
+    return report.badge(STYLES[name], text or name)
+
+
+def link(text: str, claim: Claim, pages: Mapping[str, str]) -> str:
+    """Link `text` to a claim's evidence. `pages` gives the page that holds each label."""
+    if claim.evidence not in pages:
+        raise ValueError(
+            f"{claim.location}: {claim.claim} has its evidence at {claim.evidence!r}, which is no "
+            'label. Put <a id="label"></a> above the heading, and call claims.section("label").'
+        )
+    return f"[{text}]({pages[claim.evidence]}#{claim.evidence})"
+
+
+def results_table(claims: Iterable[Claim], pages: Mapping[str, str]) -> str:
+    """Each main result with its finding and standing, linked to the evidence."""
+    rows = []
+    for result in standing.results(claims):
+        title = link(f"**{report.sentence(result.title)}**", result.lead, pages)
+        parts = [title, report.sentence(result.lead.finding), report.added(*result.hypotheses)]
+        rows.append([standing_badge(result.standing), " ".join(filter(None, parts))])
+    table = grid(["Standing", "Main result"], rows, [False, False])
+    return f'<div class="results">\n\n{table}\n\n</div>' if rows else ""
+
+
+def fill_values(notebook: NotebookNode, name: str) -> None:
+    values = stored.values(notebook)
+    for cell in stored.prose(notebook):
+        for _, key in VALUE.findall(cell.source):
+            if key not in values:
+                raise ValueError(f"{name} shows {key!r}; store it with nb.glue({key!r}, value).")
+        cell.source = VALUE.sub(lambda span: span[1] + escaped(values[span[2]]), cell.source)
+
+
+def derive(book: Path, stem: str) -> tuple[dict[Path, NotebookNode], str | None]:
+    """A chapter and its audit with their prose filled in, and the text of their CSV file."""
+    notebooks = {path: stored.read(path) for path in stored.paths(book) if path.stem == stem}
+    pages = {}
+    for path, notebook in notebooks.items():
+        name = path.relative_to(book).as_posix()
+        fill_values(notebook, name)
+        for cell in stored.prose(notebook):
+            pages |= dict.fromkeys(stored.labels(cell.source), name * stored.is_audit(path))
+    carried = [stored.claims(notebook, stem) for notebook in notebooks.values()]
+    if all(rows is None for rows in carried):
+        return notebooks, None
+    claims = [claim for rows in carried for claim in rows or ()]
+    for (location, text), count in Counter((c.location, c.claim) for c in claims).items():
+        if count > 1:
+            raise ValueError(f"{location}: {text} is in both chapter and audit; keep it in one.")
+    counts = report.tally(Counter(claim.verdict for claim in claims))
+    block = f"\n{results_table(claims, pages)}\n\nWe checked {counts}\n\n"
+    for notebook in notebooks.values():
+        for cell in stored.prose(notebook):
+            cell.source = RESULTS.sub(lambda _: block, cell.source)
+    return notebooks, storage.dumps(claims)
+
+
+def update(book: Path, stems: Iterable[str]) -> list[str]:
+    """Rewrite what follows from the notebooks of these names. Return what stood in the way."""
+    faults = []
+    for stem in sorted(stems):
+        try:
+            notebooks, results = derive(book, stem)
+        except ValueError as error:
+            faults.append(f"{stem}: the prose and the CSV file are not rewritten. {error}")
+            continue
+        for path, notebook in notebooks.items():
+            if notebook != stored.read(path):
+                stored.write(notebook, path)
+        if results:
+            (book / "results").mkdir(exist_ok=True)
+            (book / "results" / f"{stem}.csv").write_text(results, "utf-8", newline="")
+    return faults
