@@ -80,6 +80,9 @@ V_complement = A / mu - S_periodic  # (10), and again in both corollaries and in
 V_periodic = A / mu * theta * (1 - sp.exp(-mu * clock)) * _V_decay / (_V_cycle * _cycle)  # (13)
 S_after_pulse = A / mu * (1 - theta / _cycle)  # below (13)
 V_after_pulse = A / mu * theta * (1 - sp.exp(-mu * T)) / (_V_cycle * _cycle)  # below (13)
+# Further below (13), "the solution of (9)": the two lines for S. `S_start` stands for S(0+).
+S_start = sp.Symbol("S_0", positive=True)
+S_solution = (A / mu + (S_after_pulse - A / mu) * sp.exp(-mu * t), S_start - S_after_pulse)
 
 # Above Theorem 1: R with an upper star, first in terms of the abbreviations r1, r2 and r3.
 r1, r2, r3 = sp.symbols("r1:4", positive=True)
@@ -148,6 +151,13 @@ I_lower = mu / beta * (R_lower - 1)
 _timed = sp.exp(-(mu + phi) * tau)
 D_rate = sp.exp(-mu * omega) * force * (S(t) + nu * V(t) - _timed * S(t)) - removal * I(t)
 D_rate_factored = sp.exp(-mu * omega) * force * (1 - _timed + nu * V(t)) - removal * I(t)
+# (23), as first regrouped: the brackets with delay omega have 1 + alpha S(t) in both terms.
+_cases = sp.exp(-mu * omega) * beta * (S(t) + nu * V(t)) * I(t)
+I_rate_regrouped = (
+    D_rate
+    + (_timed * sp.exp(-mu * omega) * force * S(t) - timed_recovery)
+    - (_cases - _cases.subs(t, t - omega)) / (1 + alpha * S(t))
+)
 # The bound on D, which the paper here calls R. Our copy has no minus in the last exponent.
 D_ceiling = A / mu + beta * sp.exp(-mu * omega) * A**2 / mu**2 * (1 - sp.exp((mu + phi) * tau) + nu)
 
@@ -161,3 +171,6 @@ system26 = Model({S: A - (mu + beta * level) * S(t)}, pulse={S: (1 - theta) * S(
 # (25) says that these two and 1 are in falling order.
 _gain = beta * sp.exp(-mu * omega) / removal * (A1 * (1 - _stay) + nu * A2)
 chain25 = (_gain / (1 + alpha * A1), _gain / (1 + alpha))
+# (28) says that D'/I exceeds the first of these, and (30) that the second exceeds 1.
+floor28 = beta * sp.exp(-mu * omega) * ((1 - _timed) * A1 + nu * A2) / (1 + alpha) - (mu + phi)
+condition30 = sp.exp(-mu * omega) * (A1 * _stay + nu * A2) / (1 + alpha)

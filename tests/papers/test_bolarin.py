@@ -76,3 +76,17 @@ def test_the_three_critical_values_describe_one_surface(name, formula):
 def test_a1_is_lemma_2_for_system_26():
     rate = paper.mu + paper.beta * paper.level
     assert formulas_equal(paper.A1, paper.u_star.subs({paper.a: paper.A, paper.b: rate}))
+
+
+def test_the_regrouped_equation_23_is_that_of_system_6_without_saturation():
+    gap = paper.I_rate_regrouped - paper.model.flow[paper.I]
+    assert sp.expand(gap.subs(paper.alpha, 0)) == 0
+
+
+def test_the_numbers_in_28_and_30():
+    params = PARAMS | {"I_*": 0.6}
+    A1, A2 = evaluate(paper.A1, params), evaluate(paper.A2, params)
+    floor = 0.7 * exp(-0.099) * ((1 - exp(-0.28 * 3.1)) * A1 + 0.4 * A2) / 1.2 - 0.28
+    condition = (A1 * exp(-0.099 - 0.33 * 3.1) + 0.4 * A2 * exp(-0.099)) / 1.2
+    assert evaluate(paper.floor28, params) == pytest.approx(floor)
+    assert evaluate(paper.condition30, params) == pytest.approx(condition)
