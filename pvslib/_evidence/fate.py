@@ -110,11 +110,11 @@ def fate(
             if t_end == first:
                 raise
             break  # the arguments were sound, so this run is too long for the solver
-        whole = {name: run.extremes(name) for name in model.names}
-        size = max(map(abs, run(0.0).values()))
-        if any(lo < -1e-7 * hi - 1e-12 * size for n, (lo, hi) in whole.items() if n not in signed):
+        if turns_negative(run, [name for name in model.names if name not in signed]):
             return Fate.TURNS_NEGATIVE
+        whole = {name: run.extremes(name) for name in model.names}
         if stopped:
+            size = max(map(abs, run(0.0).values()))
             huge = np.abs(list(whole.values())).max() > 1e6 * (size or 1)
             return Fate.BLOWS_UP if huge else Fate.UNDECIDED
         peak = np.abs([whole[name] for name in watched]).max()
@@ -184,6 +184,12 @@ def measured_growth(run: Any, compartment: object, *, period: float | None = Non
         highest = [part[np.abs(values[part]).argmax()] for part in parts]
         times, values = times[highest], values[highest]
     return float(np.polyfit(times, np.log(np.abs(values)), 1)[0])
+
+
+def turns_negative(run: Any, names: Iterable[str]) -> bool:
+    """Tell whether one of these compartments falls below zero by more than the solver's error."""
+    size = max(map(abs, run(0.0).values()))
+    return any(low < -1e-7 * high - 1e-12 * size for low, high in map(run.extremes, names))
 
 
 def _names(model: Model, keys: Any, argument: str) -> list[str]:

@@ -103,15 +103,20 @@ def in_mpmath(expr: Any, symbols: tuple[Any, ...]) -> Any:
     return sp.lambdify(names, plain, "mpmath", cse=shared, docstring_limit=0)
 
 
-def _comparable(pair: Any) -> Any:
-    """Carry out sums, integrals and derivatives, and turn unknown functions into symbols."""
-    names = sorted(symbol.name for symbol in pair.free_symbols if not symbol.is_Dummy)
+def require_distinct_names(formulas: Any) -> None:
+    """Raise if two symbols look alike but differ, as they do with different assumptions."""
+    names = sorted(symbol.name for symbol in formulas.free_symbols if not symbol.is_Dummy)
     for name in names:
         if names.count(name) > 1:
             raise ValueError(
                 f"The formulas hold two different symbols named {name!r}; "
                 "create the symbol once and use it in both."
             )
+
+
+def _comparable(pair: Any) -> Any:
+    """Carry out sums, integrals and derivatives, and turn unknown functions into symbols."""
+    require_distinct_names(pair)
     pair = pair.doit().replace(
         lambda e: isinstance(e, AppliedUndef), lambda e: e.func(*map(sp.expand, e.args))
     )
