@@ -1,6 +1,7 @@
 """Pulse vaccination models with delays: closed forms, simulation and exact thresholds."""
 
 from pvslib._model.model import Model
+from pvslib._model.pulse import Pulse
 from pvslib._model.terms import t
 from pvslib._solver.ensemble import Ensemble, simulate_ensemble
 from pvslib._solver.simulate import simulate
@@ -30,6 +31,7 @@ __all__ = [
     "NegativeCompartmentWarning",
     "NoClosedFormError",
     "PeriodicOrbit",
+    "Pulse",
     "SimulationError",
     "Solution",
     "Sweep",

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+ENTRIES = (sp.Indexed, MatrixElement)  # such as B[0]; each stands for a parameter of that name
 
 
 def name_of(key: object) -> str:
@@ -18,7 +21,7 @@ def name_of(key: object) -> str:
         return key
     if isinstance(key, sp.Symbol | UndefinedFunction | AppliedUndef):
         return str(key.name)
-    return repr(key)
+    return str(key) if isinstance(key, ENTRIES) else repr(key)
 
 
 def number(value: Any, what: str) -> float:

@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from pvslib._model.pulse import SHOWN_DATES, Pulse
 from pvslib._model.terms import delay_of, t
 
 LINE_WIDTH = 52  # in glyphs, roughly
@@ -63,10 +64,22 @@ def _sum(expr: Any) -> str:
     return text.removeprefix(" + ")
 
 
+def _when(pulse: Pulse) -> str:
+    if pulse.at:
+        dates = [sp.latex(date) for date in pulse.at[:SHOWN_DATES]]
+        if len(pulse.at) > SHOWN_DATES:
+            dates[-2:] = [r"\ldots", sp.latex(pulse.at[-1])]
+    elif pulse.first != pulse.every:
+        dates = [sp.latex(pulse.first), sp.latex(pulse.first + pulse.every), r"\ldots"]
+    else:
+        times = sp.Mul(sp.Symbol("n"), pulse.every, evaluate=False)
+        return str(sp.latex(sp.Eq(t, times), order="none"))
+    return "t = " + r",\ ".join(dates)
+
+
 def system(
     flow: Mapping[Any, Any],
-    pulse: Mapping[Any, Any],
-    period: Any,
+    pulses: Sequence[Pulse],
     noise: Sequence[Mapping[Any, Any]],
 ) -> str:
     """Return a model's equations as one aligned display."""
@@ -82,8 +95,8 @@ def system(
                 process = f"W_{{{number}}}" if len(noise) > 1 else "W"
                 row += rf" \\ &\quad{_signed(terms[compartment])}\,d{process}"
         rows.append(row)
-    for compartment, after in pulse.items():
-        when = sp.latex(sp.Eq(t, sp.Mul(sp.Symbol("n"), period, evaluate=False)), order="none")
-        name = sp.latex(sp.Symbol(compartment.name))
-        rows.append(rf"{name}(t^+) &= {_sum(after)}, \qquad {when}")
+    for pulse in pulses:
+        for compartment, after in pulse.effect.items():
+            name = sp.latex(sp.Symbol(compartment.name))
+            rows.append(rf"{name}(t^+) &= {_sum(after)}, \qquad {_when(pulse)}")
     return r"$\displaystyle \begin{aligned}" + r" \\[4pt] ".join(rows) + r"\end{aligned}$"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -11,13 +11,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from pvslib._model import checks, latex
-from pvslib._model.terms import delay_of, expression, t
+from pvslib._model.pulse import Pulse, time_formula
+from pvslib._model.terms import delay_of, expression, parts, t
 
 Params = Mapping[Any, Any]
 
 
 class Model:
-    """Delay differential equations with a pulse every `period`.
+    """Delay differential equations with pulses.
 
     A model never changes: `replace`, `subs` and `subsystem` return new ones.
     In a notebook it displays as its equations.
@@ -32,6 +33,9 @@ class Model:
         Compartments left out do not jump. Pulses fall at T, 2T, ..., and none at 0.
     period : expression, optional
         The time T between pulses. Without `pulse`, the period of a seasonal flow.
+    pulses : list of Pulse, optional
+        In place of `pulse`: any number of pulses, each with its own times. Those that fall at
+        one instant act in the order of the list.
     infected : list, optional
         The compartments that are zero when there is no infection. For thresholds only.
     transmission : Symbol, optional
@@ -44,8 +48,11 @@ class Model:
     ----------
     compartments, names : tuple
         The sympy functions and their names, in the order of `flow`.
+    pulses : tuple of Pulse
+        All the pulses: ``pulse=effect, period=T`` is ``pulses=[Pulse(effect, every=T)]``.
+        A model that cannot be written the first way has no attribute ``pulse``.
     parameters : tuple of Symbol
-        Every symbol but ``t``, sorted by name.
+        Every symbol but ``t``, sorted by name. An entry such as ``B[0]`` becomes a symbol.
     delays : tuple of expressions
         The distinct delays.
     lagged : tuple of expressions
@@ -72,6 +79,7 @@ class Model:
         *,
         pulse: Mapping[Any, Any] | None = None,
         period: Any = None,
+        pulses: Iterable[Pulse] | None = None,
         infected: Iterable[Any] = (),
         transmission: Any = None,
         noise: Mapping[Any, Any] | Sequence[Mapping[Any, Any]] = (),
@@ -80,23 +88,29 @@ class Model:
         self.compartments: tuple[Any, ...] = tuple(self._by_name.values())
         self.names: tuple[str, ...] = tuple(self._by_name)
         self.flow = self._equations(flow, "flow")
-        self.pulse = self._equations({} if pulse is None else pulse, "pulse")
-        self.period = self._period(period)
+        period = None if period is None else time_formula(period, "period", positive=True)
+        self._timing = self._checked_timing(pulse, period, pulses)
+        listed = self._timing.get("pulses", [])
+        if self._timing.get("pulse"):
+            listed = [Pulse(self._timing["pulse"], every=period)]
+        if len(listed) == 1 and not listed[0].at:
+            every = listed[0].every
+            if listed[0].first == every and period in (None, every):
+                period, listed = every, listed if listed[0].effect else []
+        self.pulses: tuple[Pulse, ...] = tuple(listed)
+        self.period: Any = period
         processes = noise if isinstance(noise, list | tuple) else [noise] if noise else []
         self.noise = tuple(self._equations(terms, "noise") for terms in processes)
 
-        rates = sp.Tuple(*self.flow.values(), *(g for row in self.noise for g in row.values()))
-        lagged = (term for term in rates.atoms(AppliedUndef) if delay_of(term) != 0)
+        rates = [*self.flow.values(), *(g for row in self.noise for g in row.values())]
+        lagged = (x for x in parts(*rates) if isinstance(x, AppliedUndef) and delay_of(x) != 0)
         self.lagged: tuple[Any, ...] = tuple(sorted(lagged, key=sp.default_sort_key))
         self.delays: tuple[Any, ...] = tuple(dict.fromkeys(map(delay_of, self.lagged)))
-        for compartment, after in self.pulse.items():
-            if any(delay_of(term) != 0 for term in after.atoms(AppliedUndef)):
-                raise ValueError(
-                    f"pulse[{compartment}] holds a delayed term, which is not supported; "
-                    "use the state just before the pulse, such as S(t)."
-                )
 
-        self._symbols = _parameters(sp.Tuple(rates, *self.pulse.values(), self.period or 0))
+        effects = [after for each in self.pulses for after in each.effect.values()]
+        times = [period or sp.S.One, *(time for each in self.pulses for time in each._times)]
+        expression(sp.Add(*sp.Tuple(*times).free_symbols), "A period or date", self._by_name)
+        self._symbols = _parameters(parts(*rates, *effects, *times))
         self.parameters: tuple[Any, ...] = tuple(self._symbols.values())
         self._not_negative = frozenset(n for n, s in self._symbols.items() if s.is_nonnegative)
         if isinstance(infected, str) or not isinstance(infected, Iterable):
@@ -109,9 +123,25 @@ class Model:
 
     def __setattr__(self, name: str, value: object) -> None:
         # Compiled code is cached per model, so a changed model would give stale results.
-        if name in self.__dict__:
+        if name in self.__dict__ or name == "pulse":
             raise AttributeError(f"A model cannot change; use model.replace({name}=...).")
         super().__setattr__(name, value)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether `pulse` and `period` say all there is to say about the pulses."""
+        return len(self.pulses) < 2 and all(
+            x.every == x.first == self.period and not x.at for x in self.pulses
+        )
+
+    @property
+    def pulse(self) -> Mapping[Any, Any]:
+        """The effect of the pulse that falls every `period`."""
+        if not self._is_plain:
+            raise AttributeError(
+                "This model has no single pulse that falls every period; read model.pulses."
+            )
+        return self.pulses[0].effect if self.pulses else MappingProxyType({})
 
     def compartment(self, key: object, argument: str = "compartment") -> Any:
         """Return the compartment that a name or a sympy object stands for."""
@@ -146,8 +176,16 @@ class Model:
         return {name: value for name, value in named.items() if name in self._symbols}
 
     def replace(self, **changes: Any) -> Model:
-        """Return this model with some of the constructor's arguments replaced."""
-        return Model(**{**self._arguments(), **changes})
+        """Return this model with some of the constructor's arguments replaced.
+
+        `pulses` takes the place of `pulse` with its `period`, and `pulse` that of `pulses`.
+        """
+        arguments = self._arguments()
+        if "pulses" in changes and arguments.pop("pulse", None):
+            del arguments["period"]
+        if "pulse" in changes and arguments.pop("pulses", None):
+            arguments["period"] = self.period
+        return Model(**{**arguments, **changes})
 
     def subs(self, substitutions: Params) -> Model:
         """Return this model with numbers or expressions in place of some parameters."""
@@ -159,12 +197,7 @@ class Model:
         def apply(equations: Mapping[Any, Any]) -> dict[Any, Any]:
             return {c: expr.xreplace(rule) for c, expr in equations.items()}
 
-        return self._derived(
-            apply(self.flow),
-            apply(self.pulse),
-            [apply(row) for row in self.noise],
-            None if self.period is None else self.period.xreplace(rule),
-        )
+        return self._derived(apply, lambda time: time.xreplace(rule))
 
     def subsystem(self, compartments: Iterable[Any]) -> Model:
         """Return the equations of `compartments` alone; they must not read the others."""
@@ -173,18 +206,25 @@ class Model:
         def keep(equations: Mapping[Any, Any]) -> dict[Any, Any]:
             return {c: equations[c] for c in kept if c in equations}
 
-        noise = [keep(row) for row in self.noise]
-        return self._derived(keep(self.flow), keep(self.pulse), noise, self.period)
+        return self._derived(keep)
 
-    def _derived(self, flow: Any, pulse: Any, noise: Any, period: Any) -> Model:
-        keeps_transmission = self.transmission and sp.Tuple(*flow.values()).has(self.transmission)
+    def _derived(
+        self, change: Callable[[Mapping[Any, Any]], Any], time: Callable[[Any], Any] | None = None
+    ) -> Model:
+        """Apply `change` to the flow, pulses and noise, and `time` to periods and dates."""
+        flow, timing = change(self.flow), dict(self._timing)
+        if "pulses" in timing:
+            timing["pulses"] = [x._with(change(x.effect), time) for x in timing["pulses"]]
+        else:
+            timing["pulse"] = change(timing["pulse"])
+        if time and timing["period"] is not None:
+            timing["period"] = time(timing["period"])
         return Model(
             flow,
-            pulse=pulse,
-            period=period,
+            **timing,
             infected=[c for c in self.infected if c in flow],
-            transmission=self.transmission if keeps_transmission else None,
-            noise=[row for row in noise if row],
+            transmission=self.transmission if self.transmission in parts(*flow.values()) else None,
+            noise=[row for row in map(change, self.noise) if row],
         )
 
     def _equations(self, given: Any, argument: str) -> Mapping[Any, Any]:
@@ -197,21 +237,39 @@ class Model:
             }
         )
 
-    def _period(self, period: Any) -> Any:
-        if period is None:
-            if self.pulse:
+    def _checked_timing(self, pulse: Any, period: Any, pulses: Any) -> dict[str, Any]:
+        """Return these arguments in the form in which they came, which `replace` keeps."""
+        if pulses is None:
+            if isinstance(pulse, Pulse | list | tuple):
+                raise ValueError("pulse takes a dict; pass Pulse objects as pulses=[...].")
+            effect = self._effect({} if pulse is None else pulse, "pulse")
+            if effect and period is None:
                 raise ValueError("pulse needs a period; pass period=T, a number or a parameter.")
-            return None
-        result = expression(period, "period", self._by_name)
-        if result.has(t, AppliedUndef) or result.is_nonpositive:
-            raise ValueError(f"period is {result}; give a positive number or a parameter.")
-        return result
+            return {"pulse": effect, "period": period}
+        if pulse:
+            raise ValueError(
+                "Give pulse or pulses, not both; add Pulse(effect, every=T) to pulses."
+            )
+        listed = list(pulses) if isinstance(pulses, Iterable) else [pulses]
+        if isinstance(pulses, set | frozenset) or not all(isinstance(x, Pulse) for x in listed):
+            raise ValueError("pulses must be a list of Pulse, such as [Pulse(effect, every=T)].")
+        checked = [x._with(self._effect(x.effect, f"pulses[{k}]")) for k, x in enumerate(listed)]
+        return {"pulses": checked, "period": period}
+
+    def _effect(self, given: Any, argument: str) -> dict[Any, Any]:
+        effect = dict(self._equations(given, argument))
+        for compartment, after in effect.items():
+            if any(delay_of(term) != 0 for term in after.atoms(AppliedUndef)):
+                raise ValueError(
+                    f"{argument}[{compartment}] holds a delayed term, which is not supported; "
+                    "use the state just before the pulse, such as S(t)."
+                )
+        return effect
 
     def _arguments(self) -> dict[str, Any]:
         return {
             "flow": dict(self.flow),
-            "pulse": dict(self.pulse),
-            "period": self.period,
+            **self._timing,
             "infected": self.infected,
             "transmission": self.transmission,
             "noise": [dict(row) for row in self.noise],
@@ -219,8 +277,8 @@ class Model:
 
     @cached_property
     def _content(self) -> tuple[Any, ...]:
-        equations = tuple(tuple(row.items()) for row in (self.flow, self.pulse, *self.noise))
-        return equations, self.period, self.infected, self.transmission
+        equations = tuple(tuple(row.items()) for row in (self.flow, *self.noise))
+        return equations, self.pulses, self.period, self.infected, self.transmission
 
     @cached_property
     def _hash(self) -> int:
@@ -241,12 +299,12 @@ class Model:
 
     def __repr__(self) -> str:
         lines = [f"{c}' = {rate}" for c, rate in self.flow.items()]
-        lines += [f"{c} -> {after} every {self.period}" for c, after in self.pulse.items()]
+        lines += [f"{c} -> {new} {x._when()}" for x in self.pulses for c, new in x.effect.items()]
         lines += [f"{c} gains ({g}) dW" for row in self.noise for c, g in row.items()]
         return "Model(\n    " + "\n    ".join(lines) + "\n)"
 
     def _repr_latex_(self) -> str:
-        return latex.system(self.flow, self.pulse, self.period, self.noise)
+        return latex.system(self.flow, self.pulses, self.noise)
 
 
 def require_model(model: object) -> None:
@@ -269,9 +327,9 @@ def _compartments(flow: Any) -> dict[str, Any]:
     return found
 
 
-def _parameters(expressions: sp.Tuple) -> dict[str, Any]:
+def _parameters(pieces: list[Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for symbol in sorted(expressions.free_symbols - {t}, key=lambda s: s.name):
+    for symbol in sorted({x for x in pieces if x.is_Symbol} - {t}, key=lambda s: s.name):
         if symbol.name in found:
             raise ValueError(
                 f"The model holds two different symbols named {symbol.name!r}; "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -12,40 +13,86 @@ from pvslib._model import checks
 
 t = sp.Symbol("t", real=True)
 
+_UNSUPPORTED: list[tuple[Any, str]] = [
+    (
+        sp.Derivative,
+        "a derivative. Neutral terms are not supported; "
+        "write the equation with values of the compartments only.",
+    ),
+    (
+        sp.Integral,
+        "an integral. Distributed delays are not supported; "
+        "give the integral a compartment of its own (the linear chain trick).",
+    ),
+    (
+        tuple(map(type, (sp.I, sp.nan, sp.oo, -sp.oo, sp.zoo))),
+        "NaN, infinity or sympy's imaginary unit I; use finite real terms.",
+    ),
+    (sp.DiracDelta, "DiracDelta; write a jump as Pulse(effect, at=[...])."),
+    (
+        (sp.Sum, sp.Product, sp.IndexedBase, sp.MatrixSymbol),
+        "a sum or an array whose index is not a whole number; write out each term, as B[0].",
+    ),
+]
+
 
 def expression(value: Any, where: str, compartments: Mapping[str, Any]) -> sp.Expr:
     """Return `value` as a supported expression, each compartment read at ``t - delay``."""
+    expr = formula(value, where)
+    rule = {}
+    for part in parts(expr):
+        if part.is_Symbol and part.name in compartments:
+            raise ValueError(f"{where} uses {part} as a parameter; write {part}(t).")
+        if isinstance(part, AppliedUndef) and (new := _reading(part, where, compartments)) != part:
+            rule[part] = new
+    return expr.xreplace(rule)
+
+
+def formula(value: Any, where: str) -> sp.Expr:
+    """Return `value` as a finite real expression in plain symbols."""
     try:
         expr = sp.sympify(value, strict=True)  # strict: text is never evaluated
     except sp.SympifyError:
         expr = None
-    if not isinstance(expr, sp.Expr):
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
         raise ValueError(
             f"{where} is {value!r}; give a number or a sympy expression, such as -b * S(t)."
         )
-    expr = expr.xreplace({s: t for s in expr.atoms(sp.Symbol) if s.name == "t"})
-    if expr.has(sp.Derivative):
-        raise ValueError(
-            f"{where} holds a derivative. Neutral terms are not supported; "
-            "write the equation with values of the compartments only."
-        )
-    if expr.has(sp.Integral):
-        raise ValueError(
-            f"{where} holds an integral. Distributed delays are not supported; "
-            "give the integral a compartment of its own (the linear chain trick)."
-        )
-    if expr.has(sp.I, sp.nan, sp.oo, -sp.oo, sp.zoo):
-        raise ValueError(
-            f"{where} holds NaN, infinity or sympy's imaginary unit I; use finite real terms."
-        )
-    for symbol in expr.free_symbols:
-        if symbol.name in compartments:
-            raise ValueError(f"{where} uses {symbol} as a parameter; write {symbol}(t).")
-    return expr.xreplace(
-        {term: _reading(term, where, compartments) for term in expr.atoms(AppliedUndef)}
-    )
+    expr = plain_symbols(expr)
+    for part in parts(expr):
+        for kinds, fault in _UNSUPPORTED:
+            if isinstance(part, kinds):
+                raise ValueError(f"{where} holds {fault}")
+    return expr
 
 
+def plain_symbols(expr: Any) -> Any:
+    """Return `expr` with our ``t``, sums written out, and a symbol for an entry such as B[0]."""
+    if sums := [x for x in parts(expr) if isinstance(x, sp.Sum | sp.Product)]:
+        expr = expr.xreplace({x: x.doit() for x in sums})
+    rule = {}
+    for part in parts(expr):
+        if isinstance(part, checks.ENTRIES):
+            if all(index.is_Integer for index in part.args[1:]):
+                rule[part] = sp.Symbol(str(part), **part.assumptions0)
+        elif part.is_Symbol and part.name == "t" and part != t:
+            rule[part] = t
+    return expr.xreplace(rule)
+
+
+def parts(*expressions: Any) -> list[Any]:
+    """Return each distinct subexpression once; sympy's `atoms` visits every repetition."""
+    found = list(dict.fromkeys(expressions))
+    seen = set(found)
+    for part in found:
+        for argument in part.args:
+            if argument not in seen:
+                seen.add(argument)
+                found.append(argument)
+    return found
+
+
+@lru_cache(maxsize=4096)
 def delay_of(term: AppliedUndef) -> sp.Expr:
     """Return the delay of a term such as ``S(t - tau)``."""
     return sp.expand(t - term.args[0])

@@ -1,0 +1,161 @@
+"""One kind of pulse: what it does, and when."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from itertools import pairwise
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from pvslib._model import checks
+from pvslib._model.terms import formula, t
+
+SHOWN_DATES = 6
+
+
+class Pulse:
+    """A jump of the state that repeats, or that falls on given dates. See `Model`'s ``pulses``.
+
+    Times are numbers or formulas in the parameters, and cannot be negative. A pulse at 0 acts
+    on the state from which a simulation starts.
+
+    Parameters
+    ----------
+    effect : dict
+        A compartment's value just after the pulse, in terms of the state just before it.
+        Compartments left out do not jump.
+    every : expression, optional
+        The time from one pulse to the next.
+    first : expression, optional
+        The time of the first of them; by default `every`.
+    at : list, array or pandas column, optional
+        In place of `every`: the only dates on which the pulse falls, in any order.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> from pvslib import Model, Pulse, t
+    >>> S = sp.Function("S")
+    >>> T, gap = sp.symbols("T gap", positive=True)
+    >>> Model({S: 1 - S(t)}, pulses=[
+    ...     Pulse({S: S(t) / 2}, every=T),
+    ...     Pulse({S: S(t) / 3}, every=T, first=gap),
+    ...     Pulse({S: S(t) / 4}, at=[2.1, 0.3]),
+    ... ])
+    Model(
+        S' = 1 - S(t)
+        S -> S(t)/2 every T
+        S -> S(t)/3 every T from gap
+        S -> S(t)/4 at 0.3, 2.1
+    )
+    """
+
+    def __init__(
+        self, effect: Mapping[Any, Any], *, every: Any = None, first: Any = None, at: Any = None
+    ) -> None:
+        if not isinstance(effect, Mapping):
+            raise ValueError(
+                f"effect is a {type(effect).__name__}; give a dict, such as {{S: (1 - p) * S(t)}}."
+            )
+        if (every is None) == (at is None):
+            raise ValueError(
+                "A pulse needs either every=T, to repeat, or at=[...], its dates, and not both."
+            )
+        if first is not None and every is None:
+            raise ValueError("first goes with every; put that time among the dates in at.")
+        self.effect: Mapping[Any, Any] = MappingProxyType(dict(effect))
+        self.every = None if every is None else time_formula(every, "every", positive=True)
+        self.first = self.every if first is None else time_formula(first, "first")
+        self.at: tuple[Any, ...] | None = None if at is None else _dates(at)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self.__dict__:
+            raise AttributeError("A pulse cannot change; make a new one.")
+        super().__setattr__(name, value)
+
+    @property
+    def _times(self) -> tuple[Any, ...]:
+        return self.at or (self.every, self.first)
+
+    def _with(self, effect: Mapping[Any, Any], time: Any = None) -> Pulse:
+        """Return a pulse with another effect, and the function `time` applied to its times."""
+        times = tuple(map(time, self._times)) if time else self._times
+        pulse = object.__new__(Pulse)
+        if self.at and not time:
+            pulse.__setstate__((effect, None, None, times))
+        elif self.at:  # dates that a substitution brings together both act, as with params
+            pulse.__setstate__((effect, None, None, _in_order(times)))
+        else:
+            pulse = Pulse(effect, every=times[0], first=times[1])
+        return pulse
+
+    def _when(self) -> str:
+        def text(time: Any) -> str:
+            return sp.sstr(time, full_prec=False)
+
+        if self.at:
+            dates = [*map(text, self.at[:SHOWN_DATES])]
+            more = f", ... ({len(self.at)} dates)" if len(self.at) > SHOWN_DATES else ""
+            return f"at {', '.join(dates)}{more}"
+        start = "" if self.first == self.every else f" from {text(self.first)}"
+        return f"every {self.every}{start}"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return dict(self.effect), self.every, self.first, self.at
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        effect, self.every, self.first, self.at = state
+        self.effect = MappingProxyType(dict(effect))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pulse) and self.__getstate__() == other.__getstate__()
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.effect.items()), self._times))
+
+    def __repr__(self) -> str:
+        return f"<Pulse {dict(self.effect)} {self._when()}>"
+
+
+def time_formula(value: Any, what: str, *, positive: bool = False) -> Any:
+    """Return a time or a period as a formula in the parameters."""
+    if isinstance(value, datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64):
+        raise ValueError(
+            f"{what} is {value!r}; give a number in the model's unit of time, counted from "
+            "t = 0, such as (dates - start).dt.days / 365."
+        )
+    if not isinstance(value, sp.Basic):
+        checks.number(value, what)
+    result = formula(value, what)
+    if result.has(t, AppliedUndef) or (result.is_nonpositive if positive else result.is_negative):
+        kind = "a positive number" if positive else "a time from 0 on,"
+        raise ValueError(f"{what} is {value}; give {kind} or a formula in the parameters.")
+    return result
+
+
+def _dates(given: Any) -> tuple[Any, ...]:
+    if isinstance(given, Mapping):
+        raise ValueError("at is a dict; give a list of dates, and one Pulse for each effect.")
+    several = np.iterable(given) and not isinstance(given, str | bytes | sp.Indexed)
+    dates = _in_order(given if several else [given])
+    if not dates:
+        raise ValueError("at is empty; give one date or more, or leave the pulse out.")
+    for earlier, later in pairwise(dates):
+        if earlier == later or (later.is_Number and float(earlier) == float(later)):
+            raise ValueError(
+                f"at holds the date {sp.sstr(later, full_prec=False)} twice; keep one, "
+                "or give a second Pulse if it is to act twice."
+            )
+    return dates
+
+
+def _in_order(dates: Any) -> tuple[Any, ...]:
+    def key(date: Any) -> tuple[Any, ...]:
+        return (0, float(date)) if date.is_Number else (1, sp.default_sort_key(date))
+
+    return tuple(sorted((time_formula(date, "A date in at") for date in dates), key=key))
