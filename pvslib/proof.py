@@ -1,6 +1,7 @@
 """Checked steps and rigorous bounds. This module needs the extra ``proof``."""
 
 try:
+    from pvslib._evidence.enclosure import enclose_growth_rate
     from pvslib._evidence.steps import Proof
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -9,4 +10,4 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
-__all__ = ["Proof"]
+__all__ = ["Proof", "enclose_growth_rate"]

@@ -17,7 +17,8 @@ from pvslib._evidence.fate import Fate, fate, turns_negative
 from pvslib._evidence.ranges import Point
 from pvslib._model import checks
 from pvslib._model.model import Model
-from pvslib._model.terms import t
+from pvslib._model.printing import numeric
+from pvslib._model.schedule import Schedule
 from pvslib._solver.simulate import simulate
 from pvslib._solver.solution import SimulationError
 from pvslib._symbolic.algebra import exact
@@ -72,7 +73,7 @@ class Case:
         if absent := [name for name in names if name not in values]:
             raise ValueError(f"{formula} needs {', '.join(absent)}; give each a range or a value.")
         with np.errstate(all="ignore"):
-            return function(*(np.float64(values[name]) for name in names))
+            return function(*(np.float64(values[name]) for name in names))[0]
 
     @cached_property
     def params(self) -> Point:
@@ -90,9 +91,10 @@ class Case:
     def run(self) -> Any:
         """The simulation, over a whole number of periods."""
         model = self._solved
-        period = 1.0 if model.period is None else float(self(model.period))
+        schedule = Schedule.of(model, model.values(self.params))
+        period = schedule.long_run().period or 1.0
         if self._horizon is None:
-            length = max([40.0, 20 * period, *(10 * float(self(d)) for d in model.delays)])
+            length = max([40.0, 20 * period, *(10 * delay for delay in schedule.delays)])
         else:
             length = checks.positive(self(self._horizon), "horizon")
         t_end = 4 * period * math.ceil(length / (4 * period)) * self._stretch
@@ -134,7 +136,7 @@ class Case:
             return now
         at = names.index("t")
         before, after = ([self.values[n] for n in part] for part in (names[:at], names[at + 1 :]))
-        return lambda time: float(function(*before, time, *after))
+        return lambda time: float(function(*before, time, *after)[0])
 
 
 def precisely(formula: Any, values: Mapping[str, float]) -> float:
@@ -148,9 +150,6 @@ def precisely(formula: Any, values: Mapping[str, float]) -> float:
 
 @lru_cache(maxsize=512)
 def _compiled(formula: Any) -> tuple[Callable[..., Any], list[str]]:
-    formula = sp.sympify(formula, strict=True).xreplace({sp.Symbol("t"): t})
+    formula = sp.sympify(formula, strict=True)
     symbols = sorted(formula.free_symbols, key=str)
-    plain = sp.symbols(f"_x:{len(symbols)}", seq=True) if symbols else ()
-    with sp.evaluate(False):  # renaming needs no simplification, which is slow
-        renamed = formula.xreplace(dict(zip(symbols, plain, strict=True)))
-    return sp.lambdify(plain, renamed, "numpy", docstring_limit=0), [x.name for x in symbols]
+    return numeric(symbols, [formula]), [x.name for x in symbols]

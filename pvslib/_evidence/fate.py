@@ -12,6 +12,7 @@ import numpy as np
 
 from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
+from pvslib._model.schedule import Schedule
 from pvslib._solver.simulate import simulate
 from pvslib._solver.solution import SimulationError
 from pvslib.reference import simulate_reference
@@ -74,7 +75,7 @@ def fate(
         With "reference", `simulate_reference` does the work: a second method for `search`.
     t_max : float, optional
         The longest run. By default 128 times the first, which spans 100 units of time,
-        32 periods and 16 delays at least.
+        32 periods and 16 delays at least, and goes well past the last date of a pulse.
 
     Examples
     --------
@@ -198,11 +199,11 @@ def _names(model: Model, keys: Any, argument: str) -> list[str]:
 
 
 def _first_horizon(model: Model, params: Params) -> float:
-    values = dict(zip(model.parameters, model.values(params).values(), strict=True))
-    length = max([100.0, *(16 * float(delay.xreplace(values)) for delay in model.delays)])
-    if model.period is None:
+    schedule = Schedule.of(model, model.values(params))
+    long_run = schedule.long_run()
+    length = max([100.0, 8 * long_run.settled, *(16 * delay for delay in schedule.delays)])
+    if (period := long_run.period) is None:
         return length
-    period = checks.positive(model.period.xreplace(values), "params: the period")
     return 8 * period * max(4, math.ceil(length / (8 * period)))
 
 

@@ -6,7 +6,8 @@ import pytest
 import sympy as sp
 from scipy.special import lambertw
 
-from pvslib import Model, simulate, t
+from pvslib import Model, Pulse, simulate, t
+from pvslib._solver import kernel
 from pvslib.reference import simulate_reference
 from pvslib.search import Fate, fate, measured_growth
 
@@ -47,6 +48,30 @@ def test_either_side_of_the_threshold(R0, expected, solver):
 )
 def test_slow_decay_is_not_persistence(R0, first, expected):
     assert fate(SIR, sir(R0), {"S": 0.5, "I": first}) == expected
+
+
+def test_the_second_method_shares_no_stepping_code_with_the_first(monkeypatch):
+    def broken(*_):
+        raise AssertionError("the default solver ran")
+
+    monkeypatch.setattr(kernel, "advance", broken)
+    with pytest.raises(AssertionError, match="default solver"):
+        fate(SIR, sir(0.8), START)
+    assert fate(SIR, sir(0.8), START, solver="reference") == "dies out"
+
+
+def test_a_plateau_as_long_as_the_first_run_is_not_persistence():
+    """The infection stays level until its reservoir S, which drains slowly, runs out."""
+    flow = {S: -sp.Min(S(t), 0.008), I: I(t) * (sp.Min(100 * S(t), 2) - 1 - I(t))}
+    model, start = Model(flow, infected=[I]), {"S": 1, "I": 1}
+    assert simulate(model, {}, start, 100).extremes("I") == pytest.approx((1, 1))
+    assert fate(model, {}, start) == "dies out"
+
+
+def test_a_late_campaign_is_waited_for():
+    flow = {S: 0, I: I(t) * (2 * S(t) - 1 - I(t))}
+    model = Model(flow, pulses=[Pulse({S: S(t) / 4}, at=[500])], infected=[I])
+    assert fate(model, {}, {"S": 1, "I": 1}) == "dies out"
 
 
 def test_a_deep_trough_is_not_extinction():

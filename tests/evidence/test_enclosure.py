@@ -1,0 +1,133 @@
+"""Rigorous bounds hold the exact rate, and a false bound is rejected."""
+
+import math
+import random
+
+import mpmath
+import pytest
+import sympy as sp
+
+from pvslib import Model, Pulse, ThresholdError, growth_rate, t
+from pvslib._evidence import enclosure
+from pvslib._evidence.certificate import Grid, Lines
+from pvslib._symbolic.algebra import exact
+from pvslib.papers import barik, bolarin, meng
+from pvslib.proof import enclose_growth_rate
+
+S, I = sp.symbols("S I", cls=sp.Function)
+a, c = sp.symbols("a c", real=True)
+LINEAR = Model({I: c * I(t) + a * I(t - 1)}, infected=[I])
+RARE_PULSES = {"b": 0.2, "mu": 0.9, "T": 5}
+
+
+def root(a, c):
+    """The rightmost root of z = c + a exp(-z)."""
+    return float(c + mpmath.lambertw(a * mpmath.exp(-c)))
+
+
+def grid_of(model, params, cells):
+    numbers = {model.parameter(name): exact(x, name) for name, x in params.items()}
+    return Grid(enclosure._equation(model, numbers), cells)
+
+
+@pytest.mark.parametrize("params", [(2, -1), (30, -40), (-0.3, 0.1), (0, -0.1), (-2, 2)])
+def test_constant_coefficients_against_lamberts_function(params):
+    low, high = enclose_growth_rate(LINEAR, dict(zip("ac", params, strict=True)), width=1e-8)
+    assert low < root(*params) < high <= low + 1e-8
+
+
+def test_a_delay_of_whole_periods_against_the_mean_coefficient():
+    p = meng.PARAMS  # the delay is two periods
+
+    def new_cases(s):
+        level = 1 - p["m"] * p["b"] * mpmath.exp(-p["b"] * s) / (1 - math.exp(-p["b"] * p["T"]))
+        return p["beta"] * math.exp(-p["b"]) * level / (1 + p["alpha"] * level)
+
+    rate = root(mpmath.quad(new_cases, [0, p["T"]]) / p["T"], -p["r"] - p["b"])
+    low, high = enclose_growth_rate(meng.model, p, width=1e-7)
+    assert low < rate < high <= low + 1e-7
+
+
+def test_a_season_and_a_pulse_on_the_infectious():
+    flow = {I: (0.7 + sp.cos(2 * sp.pi * t)) * I(t - 2) - I(t) + 0.5 * I(t - 2)}
+    model = Model(flow, pulse={I: 0.25 * I(t)}, period=1, infected=[I])
+    rate = mpmath.findroot(lambda z: z + 1 - math.log(0.25) - 1.2 * mpmath.exp(-2 * z), 0)
+    low, high = enclose_growth_rate(model, {})
+    assert low < rate < high
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_floating_point_rate_lies_inside(seed):
+    rng = random.Random(seed)
+    for model, base in ((meng.model, meng.PARAMS), (barik.model, barik.PARAMS | {"mu": 0.6})):
+        params = {k: round(x * rng.uniform(0.6, 1.4), 2) for k, x in base.items()}
+        params |= {"tau": round(rng.uniform(0.6, 2), 2), "T": round(rng.uniform(0.5, 3), 2)}
+        low, high = enclose_growth_rate(model, params)
+        assert low < growth_rate(model, params) < high <= low + 1e-4
+
+
+@pytest.mark.parametrize(
+    ("params", "rate"),
+    [({"beta": 4, "a": 10, "tau": 0.5}, 0.08254), ({"beta": 1.5, "a": 50, "tau": 2}, -0.01671)],
+)
+def test_the_sign_is_settled_where_the_papers_number_has_the_other(params, rate):
+    low, high = enclose_growth_rate(barik.model, RARE_PULSES | params, width=None)
+    assert low < rate < high and low * high > 0
+
+
+def test_rates_that_coincide():
+    params = {"b": 1.7, "a": 1.7, "beta": 2.8, "tau": 0.9, "mu": 0.6, "T": 1}
+    low, high = enclose_growth_rate(barik.model, params)
+    assert low < growth_rate(barik.model, params) < high
+
+
+def test_a_false_bound_is_rejected():
+    params = meng.PARAMS | {"tau": 0.7}
+    grid, rate = grid_of(meng.model, params, 100), growth_rate(meng.model, params)
+    below, above = (grid.approximate(rate, shift) for shift in (-1e-4, 1e-4))
+    assert grid.certify(below, above)[0] is not None
+    too_high = below._replace(value=below.value + rate - float(grid.mean(below)) + 1e-7)
+    too_low = above._replace(value=above.value + rate - float(grid.mean(above)) - 1e-7)
+    assert grid.certify(too_high, above)[0] is None and grid.certify(below, too_low)[0] is None
+    # Right at the middle of every cell, but not throughout.
+    assert grid.certify(below._replace(slope=0 * below.slope), above)[0] is None
+
+
+def test_the_lesser_root_does_not_pass_for_the_growth_rate():
+    """With a < 0, w > F(w) also holds below the second real root, here near -1.78."""
+    grid = grid_of(LINEAR, {"a": -0.3, "c": 0}, 4)
+    flat = 0 * grid.approximate(0, 1e-3).slope
+    between, under, over = (Lines(flat + w, flat) for w in (-1.0, -2.0, 0.0))
+    assert all(x < 0 for x in grid.excess(under))
+    assert grid.certify(between, under)[0] is None and grid.certify(between, over)[0] is not None
+
+
+def test_a_wrong_estimate_cannot_move_the_bounds(monkeypatch):
+    monkeypatch.setattr(enclosure, "growth_rate", lambda *_: -0.3)
+    low, high = enclose_growth_rate(LINEAR, {"a": 2, "c": -1})
+    assert low < root(2, -1) < high
+
+
+def sir(**changes):
+    flow = {S: 1 - S(t) - S(t) * I(t), I: 2 * S(t - 1) * I(t - 1) - I(t)}
+    return Model(flow | changes.pop("flow", {}), infected=[I], **changes)
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "message"),
+    [
+        (meng.full_model, meng.PARAMS, "one infected compartment"),
+        (bolarin.model, dict.fromkeys(bolarin.model.parameters, 0.5), "one sign"),
+        (LINEAR, {"a": -1, "c": 0}, "may change sign"),
+        (meng.model, meng.PARAMS | {"m": 0.9}, "feasible"),
+        (sir(flow={S: S(t) * (1 - S(t))}, pulse={S: S(t) / 2}, period=2), {}, "closed form"),
+        (sir(pulses=[Pulse({S: S(t) / 2}, every=1, first=0.5)]), {}, "one pulse"),
+        (sir(flow={I: sp.Mod(t, 1) * I(t)}, period=1), {}, "sines and cosines"),
+        (sir(flow={I: sp.cos(6.28318531 * t) * I(t)}, period=1), {}, "sympy.pi"),
+        (sir(pulse={S: S(t) / 2}, period=sp.pi), {}, "decimal numbers"),
+    ],
+    ids=range(9),
+)
+def test_other_models_are_refused(model, params, message):
+    with pytest.raises(ThresholdError, match=message):
+        enclose_growth_rate(model, params)
