@@ -17,10 +17,20 @@ import numpy as np
 import scipy.special
 import sympy as sp
 from sympy.printing.numpy import SciPyPrinter
-from sympy.printing.pycode import PythonCodePrinter
+from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
+
+_MODULES: dict[str, Any] = {"math": math, "numpy": np, "scipy": scipy}
+
+
+class gap(sp.Function):
+    """The difference of two numbers, or zero if they differ by rounding alone."""
+
+    is_real = True
+
 
 # NumPy's functions overflow to infinity, as in a steep logistic curve, where math's raise.
 _ANY = {
+    gap: "({0} - {1}) * (abs({0} - {1}) > 4e-15 * abs({0}))",
     sp.exp: "numpy.exp({0})",
     sp.cosh: "numpy.cosh({0})",
     sp.sinh: "numpy.sinh({0})",
@@ -125,9 +135,62 @@ def numeric(arguments: Iterable[Any], formulas: Iterable[Any]) -> Callable[..., 
     return define(names, [*writer.lines, f"return [{', '.join(results)}]"])
 
 
+def lambdified(arguments: Any, formulas: Any, module: str = "math", **options: Any) -> Any:
+    """Return `sympy.lambdify` for ``"math"`` or ``"mpmath"``, with every function in brackets.
+
+    This is for what checks `Writer`'s code, and so must not share it.
+    """
+    precise = module == "mpmath"
+    settings = {"fully_qualified_modules": False, "allow_unknown_functions": precise}
+    printer = (_MpmathPrinter if precise else _MathPrinter)(settings | {"inline": True})
+    modules = ["mpmath"] if precise else [_SATURATING | _MODULES, "math"]
+    return sp.lambdify(arguments, formulas, modules, printer=printer, **options)
+
+
+class _Brackets(PythonCodePrinter):
+    def _print(self, expr: Any, **options: Any) -> str:
+        code = super()._print(expr, **options)
+        return f"({code})" if isinstance(expr, sp.Function | sp.UnevaluatedExpr) else code
+
+    def _print_Heaviside(self, expr: Any) -> str:
+        x, at_zero = map(self._print, expr.args)
+        return f"1 if {x} > 0 else 0 if {x} < 0 else {at_zero}"
+
+
+class _MpmathPrinter(_Brackets, MpmathPrinter):
+    pass
+
+
+class _MathPrinter(_Brackets):
+    def _print_Float(self, number: Any) -> str:
+        return repr(float(number))
+
+    def _print_Mul(self, product: Any) -> str:
+        if (factors := in_range(product)) != product.args:
+            return "(" + "*".join(f"({self._print(factor)})" for factor in factors) + ")"
+        return str(super()._print_Mul(product))
+
+    def _print_not_supported(self, expr: Any) -> str:
+        slots = (f"({self._print(argument)})" for argument in expr.args)
+        return _template(expr.func, len(expr.args), True).format(*slots)
+
+    def _print_factorial(self, expr: Any) -> str:
+        return f"gamma(1 + {self._print(expr.args[0])})"
+
+    def _print_sech(self, expr: Any) -> str:
+        return f"1 / cosh({self._print(expr.args[0])})"
+
+
+def _exp(x: float) -> float:
+    return math.inf if x > 709.78 else math.exp(x)
+
+
+_SATURATING = {"exp": _exp, "cosh": lambda x: (_exp(x) + _exp(-x)) / 2}
+
+
 def define(arguments: Iterable[str], lines: Iterable[str]) -> Callable[..., Any]:
     """Return the function with these arguments and statements."""
-    scope: dict[str, Any] = {"math": math, "numpy": np, "scipy": scipy}
+    scope: dict[str, Any] = dict(_MODULES)
     exec("\n    ".join([f"def function({', '.join(arguments)}):", *lines]), scope)
     return scope["function"]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -90,6 +90,21 @@ def parts(*expressions: Any) -> list[Any]:
                 seen.add(argument)
                 found.append(argument)
     return found
+
+
+def containing(expressions: Iterable[Any], terms: Iterable[Any]) -> set[Any]:
+    """Return the parts that hold one of `terms`. The ``t`` inside ``S(t)`` does not count."""
+    holds = dict.fromkeys(terms, True)
+
+    def visit(part: Any) -> bool:
+        if part not in holds:
+            inner = [] if isinstance(part, AppliedUndef) else [*map(visit, part.args)]
+            holds[part] = any(inner)
+        return holds[part]
+
+    for expr in expressions:
+        visit(expr)
+    return {part for part, found in holds.items() if found}
 
 
 @lru_cache(maxsize=4096)
