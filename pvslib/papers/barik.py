@@ -139,6 +139,15 @@ cubic_in_R0 = (
 cubic = tuple(coefficient.subs(R0_symbol, R0) for coefficient in cubic_in_R0)
 a1_margin = a - (a + b) * _survival  # a_1 > 0 if R0 > 1 and this is positive
 
+# Proof of Theorem 3.2: the derivative of the Lyapunov function, before the weights are chosen.
+w1, w2 = sp.symbols("w_1 w_2", positive=True)
+L_rate = -(
+    (2 + mu) * w1 * (S(t) - S_e) ** 2
+    + 2 * w1 * beta * (I(t) - I_e)
+    + 2 * w1 * (beta * I_e + b * S_e + mu * S_e - b) * (S(t) - S_e)
+    - w2 * R0_symbol * (b + mu) * (I(t) - I_e) * (S(t) - S_e)
+)
+
 # Section 5: what all the examples share. No history before t = 0 is given.
 PARAMS = {"b": 1.7, "beta": 2.8, "a": 3.0}
 START = {"S": 0.6, "I": 0.3, "Z": 0.3}
