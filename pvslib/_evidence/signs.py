@@ -7,6 +7,7 @@ are true of it. What holds for all values of those variables holds for the real 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -20,6 +21,13 @@ from pvslib._evidence.case import COMPARISONS
 
 # Limits on z3's own count of work, which unlike a time limit is the same on every machine.
 WORK = (50_000, 1_000_000, 10_000_000)
+FACTS = [
+    (),
+    ("sides",),
+    ("sides", "tangents"),
+    ("sides", "monotony"),
+    ("sides", "tangents", "monotony"),
+]
 _CONNECTIVES = {sp.And: z3.And, sp.Or: z3.Or, sp.Not: z3.Not, sp.Implies: z3.Implies}
 _SIGNS = {
     "positive": ">",
@@ -42,20 +50,20 @@ def objection(claim: Any, hypotheses: list[Any]) -> str | None:
         if isinstance(part, Relational):  # to assume it is to assume that it is defined
             assumed += problem.defined
     assumed += problem.facts
-    sharper = problem.exponential_facts()
 
     # Each further fact slows z3, so they are brought in only as they prove necessary.
-    levels = [assumed, *(assumed + facts for facts in sharper if facts)]
+    levels = list(FACTS if problem.curve else FACTS[:1])
     for work in WORK:
         for level in list(levels):
-            answer, example = problem.solve([*level, z3.Not(goal)], work)
+            known = assumed + [fact for kind in level for fact in getattr(problem, kind)]
+            answer, example = problem.solve([*known, z3.Not(goal)], work)
             if answer == z3.unsat:
-                vacuous = problem.solve(level, WORK[0])[0] == z3.unsat
+                vacuous = problem.solve(known, WORK[0])[0] == z3.unsat
                 return "its hypotheses contradict each other" if vacuous else None
             if answer == z3.sat:
-                if level is levels[-1]:
+                if level == levels[-1]:
                     return f"the known facts leave it false or undefined{example}"
-                levels = [other for other in levels if other is not level]
+                levels.remove(level)
     return "z3 cannot decide it; name its parts by symbols, or take smaller steps"
 
 
@@ -174,24 +182,33 @@ class _Problem:
             raise ValueError("A formula divides by zero; correct it.")
         return (z3.Sum if expr.is_Add else z3.Product)([self.polynomial(x) for x in expr.args])
 
-    def exponential_facts(self) -> list[list[Any]]:
-        """Return ever larger sets of facts: the side of 1, the tangents at 0, and monotony."""
+    @cached_property
+    def sides(self) -> list[Any]:
+        """exp(x) is on the same side of 1 as x is of 0."""
+        return [z3.Implies(self.sign(y) > 0, self._in_step(x, y - 1)) for x, y in self.curve]
 
-        def in_step(x: Any, y: Any) -> Any:
-            dx, dy = self.sign(x), self.sign(y)
-            return z3.And((dx > 0) == (dy > 0), (dx < 0) == (dy < 0))
-
-        real = {point: self.sign(point[1]) > 0 for point in self.curve}
-        at_zero, tangents = [], []
-        for (x, y), is_real in real.items():
-            at_zero.append(z3.Implies(is_real, in_step(x, y - 1)))
-            above = z3.And(self.sign(y - 1 - x) > 0, self.sign(1 - y * (1 - x)) > 0)
-            tangents.append(z3.Implies(z3.And(is_real, self.sign(x) != 0), above))
-        monotony = [
-            z3.Implies(z3.And(real[a], real[b]), in_step(a[0] - b[0], a[1] - b[1]))
-            for a, b in combinations(real, 2)
+    @cached_property
+    def tangents(self) -> list[Any]:
+        """exp(x) > 1 + x and exp(-x) > 1 - x, except at 0."""
+        return [
+            z3.Implies(
+                z3.And(self.sign(y) > 0, self.sign(x) != 0),
+                z3.And(self.sign(y - 1 - x) > 0, self.sign(1 - y * (1 - x)) > 0),
+            )
+            for x, y in self.curve
         ]
-        return [at_zero, at_zero + tangents, at_zero + monotony, at_zero + tangents + monotony]
+
+    @cached_property
+    def monotony(self) -> list[Any]:
+        """exp rises."""
+        return [
+            z3.Implies(z3.And(self.sign(y) > 0, self.sign(v) > 0), self._in_step(x - u, y - v))
+            for (x, y), (u, v) in combinations(self.curve, 2)
+        ]
+
+    def _in_step(self, x: Any, y: Any) -> Any:
+        dx, dy = self.sign(x), self.sign(y)
+        return z3.And((dx > 0) == (dy > 0), (dx < 0) == (dy < 0))
 
     def solve(self, assertions: list[Any], work: int) -> tuple[Any, str]:
         """Return whether the assertions can all be true, and if so for which values."""

@@ -15,6 +15,8 @@ import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
+from pvslib._model.printing import lambdified
+
 POINTS = 40  # agreeing points after which a proof is tried
 FALSE_ALARMS = 3  # or this many gaps that rounding made, which are slow to rule out
 DRAWS = 600  # a logarithm may be real on a small part of the parameter space only
@@ -100,7 +102,7 @@ def in_mpmath(expr: Any, symbols: tuple[Any, ...]) -> Any:
     rule = {x: sp.Rational(x) for x in expr.atoms(sp.Float)}
     plain = expr.xreplace(rule | dict(zip(symbols, names, strict=True)))
     shared = not plain.has(sp.Piecewise, sp.Integral, sp.Sum)  # their parts cannot be moved out
-    return sp.lambdify(names, plain, "mpmath", cse=shared, docstring_limit=0)
+    return lambdified(names, plain, "mpmath", cse=shared, docstring_limit=0)
 
 
 def require_distinct_names(formulas: Any) -> None:
