@@ -4,7 +4,7 @@ VENV ?= .venv
 RUN := $(VENV)/bin/python -m
 PARALLEL := --numprocesses logical --dist loadfile
 
-.PHONY: help book test refresh lint pdf bench test-browser test-install pins clean
+.PHONY: help book lab test refresh search paper lint pdf bench test-browser test-install pins clean
 .NOTPARALLEL:
 
 needs = $(addprefix $(VENV)/.has-,$(1))
@@ -12,36 +12,45 @@ needs = $(addprefix $(VENV)/.has-,$(1))
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s%s\n", $$1, $$2}'
 
-book: $(call needs,fast book)  ## run every notebook and build the website in _build/html
-	$(RUN) tools.build html
+book: $(call needs,proof book)  ## run every notebook and build the website in _build/html
+	$(RUN) tools.build html $(if $(STORED),--stored)
 
-test: $(call needs,fast book test dask)  ## run the tests, and check stored outputs and results
-	$(RUN) pytest $(PARALLEL)
+lab: $(call needs,proof lab)  ## open the notebooks in JupyterLab
+	$(RUN) jupyterlab book
+
+test: $(call needs,proof book test dask)  ## run the tests, and check stored outputs and results
 	rm -rf _build/results
+	$(RUN) pytest $(PARALLEL)
 	PVSLIB_RESULTS="$(CURDIR)/_build/results" \
 		$(RUN) pytest $(PARALLEL) --nbval --nbval-current-env book
-	@diff -ru book/results _build/results || \
-		{ echo "The results have changed. If that is intended, run: make refresh"; exit 1; }
+	@for saved in $$(ls _build/results 2>/dev/null); do diff -u book/results/$$saved _build/results/$$saved || \
+		{ echo "The results have changed. If that is intended, run: make refresh"; exit 1; }; done
 
-refresh: $(call needs,fast book)  ## rewrite stored outputs and results (ONLY=meng for one notebook)
+refresh: $(call needs,proof book)  ## rewrite stored outputs and results (ONLY=meng for one paper)
 	$(RUN) tools.refresh $(ONLY)
 	$(RUN) tools.readme
 
-lint: $(call needs,fast lint)  ## check style and types
+search: $(call needs,proof book)  ## attack the audits' claims at length (EFFORT=30, ONLY=meng)
+	PVSLIB_EFFORT=$(or $(EFFORT),30) $(RUN) tools.search $(ONLY)
+
+paper: $(call needs,proof book)  ## add a paper from the template (KEY=smith)
+	$(RUN) tools.new_paper $(KEY)
+
+lint: $(call needs,proof book lint)  ## check style and types
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 
-pdf: $(call needs,fast book)  ## build _build/pulse-vaccination.pdf (needs TeX)
-	$(RUN) tools.build pdf
+pdf: $(call needs,proof book)  ## build _build/pulse-vaccination.pdf (needs TeX)
+	$(RUN) tools.build pdf $(if $(STORED),--stored)
 
-bench: $(call needs,fast bench)  ## time the solver beside others (needs cc; SAVE=1 updates the book)
+bench: $(call needs,bench)  ## time the solver beside others (needs cc; SAVE=1 updates the book)
 	$(RUN) tests.benchmarks $(if $(SAVE),--save)
 
 test-browser: book $(call needs,test browser)  ## build the website and test it (needs Chromium)
 	$(RUN) pytest tests/browser
 
-test-install: $(call needs,book test)  ## install pvslib as a new user would (needs git)
+test-install: $(call needs,proof book test pins)  ## install pvslib as a new user would (needs git)
 	$(RUN) pytest tests/install
 
 pins: $(call needs,pins)  ## derive constraints.txt and environment.yml (UPGRADE=1 for the newest)

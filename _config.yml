@@ -14,7 +14,7 @@ launch_buttons:
   colab_url: https://colab.research.google.com
 
 only_build_toc_files: true
-exclude_patterns: [".*", build, dist, pvslib, tests, tools, README.md]
+exclude_patterns: [".*", build, dist, pvslib, template, tests, tools, README.md]
 
 # `make book` runs the notebooks itself, side by side. This serves `jupyter-book build --all .`
 execute:
@@ -36,6 +36,7 @@ sphinx:
   extra_extensions:
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
+    - sphinx.ext.githubpages
     - sphinx.ext.napoleon
     - sphinx_proof
   local_extensions:
@@ -46,9 +47,10 @@ sphinx:
     nb_merge_streams: true
     nb_code_prompt_show: code
     nb_code_prompt_hide: hide code
+    suppress_warnings: [mystnb.unknown_mime_type] # the outputs that carry claims and table names
     myst_heading_anchors: 3
-    bibtex_reference_style: author_year
-    bibtex_default_style: plain
+    bibtex_reference_style: label
+    bibtex_default_style: unsrt
     html_use_index: false
     html_domain_indices: false
     html_static_path: [book/_static]

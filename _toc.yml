@@ -1,7 +1,7 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: The five papers
+  - caption: The papers
     chapters:
       - file: book/meng
       - file: book/barik
@@ -14,10 +14,16 @@ parts:
       - file: book/explorer
       - file: book/own-model
       - file: book/methods
+  - caption: "Appendix: the audits"
+    chapters:
+      - file: book/audits/meng
+      - file: book/audits/jian
+      - file: book/audits/chahrazed
   - caption: Reference
     chapters:
       - file: book/errata
       - file: book/verdicts
+      - file: book/exhibits
       - file: book/api
       - file: book/performance
       - file: book/using

@@ -11,12 +11,14 @@ dependencies:
       - loky>=3.4
       - matplotlib>=3.9
       - mpmath>=1.3
+      - numba>=0.61; python_version < '3.16' and platform_python_implementation == 'CPython' and (sys_platform == 'linux' and (platform_machine == 'x86_64' or platform_machine == 'aarch64') or sys_platform == 'darwin' and platform_machine == 'arm64' or sys_platform == 'win32' and platform_machine == 'AMD64')
+      - numba>=0.61; python_version >= '3.13' and python_version < '3.15' and sys_platform == 'win32' and platform_machine == 'ARM64'
+      - numba>=0.61,<0.63; python_version < '3.14' and sys_platform == 'darwin' and platform_machine == 'x86_64'
       - numpy>=2.0
       - pandas>=2.2
       - scipy>=1.13
       - sympy>=1.13
       - tqdm>=4.66
-      - numba>=0.61
       - python-flint>=0.8
       - z3-solver>=4.13
       - bokeh>=3.6

@@ -325,7 +325,8 @@ def _compare_formula(printed: Any, derived: Any) -> tuple[str, str]:
 
 
 def _weigh(evidence: Any) -> tuple[str, str]:
-    if not (hasattr(evidence, "holds") and hasattr(evidence, "summary")):
+    is_proof = hasattr(evidence, "shows")
+    if is_proof or not (hasattr(evidence, "holds") and hasattr(evidence, "summary")):
         raise ValueError(
             f"evidence is {evidence!r}; give the result of a search, or use check for a boolean."
         )

@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from tools import ROOT, pdf
+from tools import ROOT, derived, pdf, stored
 from tools.refresh import refresh
 
 
@@ -36,7 +36,9 @@ def sphinx(source: Path, config: dict[str, Any], builder: str, output: Path) -> 
     (source / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
     for folder in (builder, ".doctrees", "jupyter_execute"):
         shutil.rmtree(output / "_build" / folder, ignore_errors=True)
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
+    # The collector would spend a fifth of the time on document trees that are all still in use.
+    program = "import gc; gc.disable(); from jupyter_book.cli.main import main; main()"
+    command = [sys.executable, "-c", program, "build"]
     command += [str(source), "--builder", builder, "--path-output", str(output)]
     command += ["--all", "--nitpick", "--warningiserror", "--keep-going", "--quiet"]
     # Sphinx writes its warnings to stderr; stdout holds only banners.
@@ -55,8 +57,11 @@ def main() -> None:
     config = stage(source)
     if not arguments.stored:
         shutil.rmtree(source / "book" / "results", ignore_errors=True)
-        if not refresh(list(source.glob("book/*.ipynb"))):
+        notebooks = stored.paths(source / "book")
+        if not refresh(notebooks):
             sys.exit("A notebook failed; its error is above.")
+        if faults := derived.update(source / "book", {path.stem for path in notebooks}):
+            sys.exit("\n".join(faults))
     if not sphinx(source, config, "html" if arguments.format == "html" else "latex", ROOT):
         sys.exit("The build failed: every warning above counts as an error.")
     if arguments.format == "html":

@@ -17,18 +17,20 @@ RESULTS = re.compile(r"(?<=<!-- begin results -->\n).*(?=<!-- end results -->)",
 STYLES = dict(zip(standing.STANDINGS, ("stands", "amended", "open", "fails"), strict=True))
 
 
-def standing_badge(name: str, text: str = "") -> str:
-    return report.badge(STYLES[name], text or name)
+def standing_badge(name: str) -> str:
+    return report.badge(STYLES[name], name)
 
 
-def link(text: str, claim: Claim, pages: Mapping[str, str]) -> str:
-    """Link `text` to a claim's evidence. `pages` gives the page that holds each label."""
+def link(text: str, claim: Claim, pages: Mapping[str, str], folder: str = "") -> str:
+    """Link `text` to a claim's evidence. `pages` gives the page in `folder` for each label."""
+    if not claim.evidence:
+        return text
     if claim.evidence not in pages:
         raise ValueError(
             f"{claim.location}: {claim.claim} has its evidence at {claim.evidence!r}, which is no "
             'label. Put <a id="label"></a> above the heading, and call claims.section("label").'
         )
-    return f"[{text}]({pages[claim.evidence]}#{claim.evidence})"
+    return f"[{text}]({folder}{pages[claim.evidence]}#{claim.evidence})"
 
 
 def results_table(claims: Iterable[Claim], pages: Mapping[str, str]) -> str:
@@ -58,8 +60,7 @@ def derive(book: Path, stem: str) -> tuple[dict[Path, NotebookNode], str | None]
     for path, notebook in notebooks.items():
         name = path.relative_to(book).as_posix()
         fill_values(notebook, name)
-        for cell in stored.prose(notebook):
-            pages |= dict.fromkeys(stored.labels(cell.source), name * stored.is_audit(path))
+        pages |= dict.fromkeys(stored.labels(notebook), name if stored.is_audit(path) else "")
     carried = [stored.claims(notebook, stem) for notebook in notebooks.values()]
     if all(rows is None for rows in carried):
         return notebooks, None

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from tools import ROOT
 
 HEADER = "# Derived from pyproject.toml by `make pins`. Do not edit.\n"
-CONDA_EXTRAS = ("fast", "proof", "book", "test", "lab")
+CONDA_EXTRAS = ("proof", "book", "test", "lab")
 
 
 def requirements(extras: Iterable[str] | None = None) -> list[str]:

@@ -1,26 +1,24 @@
-"""Bring the README's picture, scorecard and findings in step with the book."""
+"""Bring the README's standings and counts, and the picture, in step with the book."""
 
 import re
 
-from tools import ROOT
-from tools.site import findings, picture
+from tools import ROOT, picture
+from tools.papers import papers
+from tools.site import findings
 
 README = ROOT / "README.md"
 GENERATED = re.compile(r"(?<=<!-- begin generated -->\n).*(?=<!-- end generated -->)", re.DOTALL)
-GRAVEST_FIRST = ("refuted", "corrected", "unclear", "close", "supported", "reproduced", "proved")
 
 
 def text() -> str:
-    """The README with the scorecard and each paper's gravest main finding, as they now stand."""
-    papers = findings.papers(ROOT)
-    lines = [findings.scorecard(papers, folder="book/", badges=False), ""]
-    for paper in papers:
-        if marked := [claim for claim in paper.claims if claim.finding]:
-            claim = min(marked, key=lambda claim: GRAVEST_FIRST.index(claim.verdict))
-            lines.append(f"- **{paper.authors}.** {claim.finding}")
-    return GENERATED.sub(lambda _: "\n".join(["", *lines, "", ""]), README.read_text("utf-8"))
+    """The README with the standings and the scorecard as they now are."""
+    found = papers(ROOT)
+    block = f"\n{findings.standings(found, 'book/')}\n\n{findings.scorecard(found, 'book/')}\n\n"
+    # These tags serve only the website's style sheet.
+    block = re.sub(r"</?div[^>]*>\n\n|(?<!\\)</?span[^>]*>", "", block)
+    return GENERATED.sub(lambda _: block, README.read_text("utf-8"))
 
 
 if __name__ == "__main__":
-    README.write_text(text(), "utf-8")
+    README.write_text(text(), "utf-8", newline="")
     picture.draw(ROOT / "book" / "pulses.png")

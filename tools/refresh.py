@@ -13,53 +13,40 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from multiprocessing import get_context
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-import nbformat
 import yaml
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
-from traitlets.config import Config
+from nbformat.v4 import new_code_cell
 
-from tools import ROOT, derived, stored
+from tools import ROOT, derived, kernels, stored
 
-KERNEL_ENVIRONMENT = {
-    "JUPYTER_PREFER_ENV_PATH": "1",
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "PVSLIB_PROGRESS": "0",
-}
+CONFIG = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
 INSTALL_TAG = "install-pvslib"
 
 
-def install_source(config: dict, extras: str = "") -> str | None:
-    """The cell that fetches pvslib on Colab, or None while the repository has no address."""
-    repository = config["repository"]
-    if not repository["url"]:
-        return None
-    return (
-        "import importlib.util\n\n"
-        'if importlib.util.find_spec("pvslib") is None:\n'
-        f'    %pip install -q "pvslib{extras} @ git+{repository["url"]}@{repository["branch"]}"'
-    )
-
-
-def set_install_cell(notebook: NotebookNode, source: str | None) -> None:
-    """Add, update or remove the cell that installs pvslib; the website hides it."""
+def set_install_cell(notebook: NotebookNode, path: Path, repository: dict[str, str]) -> None:
+    """Add the hidden cell that fetches pvslib on Colab, if the repository has an address."""
     notebook.cells = [c for c in notebook.cells if INSTALL_TAG not in c.metadata.get("tags", ())]
-    if source:
-        tags = [INSTALL_TAG, "remove-cell"]
-        notebook.cells.insert(0, nbformat.v4.new_code_cell(source, metadata={"tags": tags}))
+    if not repository["url"]:
+        return
+    proves = stored.is_audit(path) or any("from pvslib.proof" in c.source for c in notebook.cells)
+    package, modules = ("pvslib[proof]", '"pvslib", "z3"') if proves else ("pvslib", '"pvslib"')
+    source = (
+        "import importlib.util\n\n"
+        f"if not all(map(importlib.util.find_spec, [{modules}])):\n"
+        f'    %pip install -q "{package} @ git+{repository["url"]}@{repository["branch"]}"'
+    )
+    notebook.cells.insert(0, new_code_cell(source, metadata={"tags": [INSTALL_TAG, "remove-cell"]}))
 
 
-def run(path: Path) -> tuple[bool, str]:
+def run(path: Path, *, forked: bool, limited: bool) -> tuple[bool, str]:
     """Execute one notebook and save it if it succeeds. Return that and a report."""
-    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
-    notebook = nbformat.read(path, as_version=4)
-    set_install_cell(notebook, install_source(config, "[proof]" * stored.is_audit(path)))
+    notebook = stored.read(path)
+    set_install_cell(notebook, path, CONFIG["repository"])
     stored.normalise(notebook)
     started: dict[int, float] = {}
     seconds: dict[int, float] = {}
@@ -70,48 +57,54 @@ def run(path: Path) -> tuple[bool, str]:
     def stop(cell_index: int, **_: object) -> None:
         seconds[cell_index] = time.perf_counter() - started[cell_index]
 
-    client = NotebookClient(
-        notebook,
-        timeout=config["execute"]["timeout"],
-        record_timing=False,
-        coalesce_streams=True,
-        resources={"metadata": {"path": path.parent}},
-        on_cell_execute=start,
-        on_cell_executed=stop,
-    )
-    environment = os.environ | KERNEL_ENVIRONMENT | {"PVSLIB_RESULTS": str(path.parent / "results")}
-    cpu_before = os.times().children_user
-    try:
-        with tempfile.TemporaryDirectory() as sockets:
-            if os.name == "posix":  # kernels that start together can race for a TCP port
-                client.config = Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/k"})
-            client.execute(env=environment)
-    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
-        plain = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        return False, f"{path.name} failed and is unchanged.\n{plain}"
+    results = {"PVSLIB_RESULTS": str(path.parent / "results")}
+    with tempfile.TemporaryDirectory() as sockets:
+        client = NotebookClient(
+            notebook,
+            kernels.manager(Path(sockets), forked=forked),
+            timeout=CONFIG["execute"]["timeout"] if limited else None,
+            record_timing=False,
+            coalesce_streams=True,
+            resources={"metadata": {"path": path.parent}},
+            on_cell_execute=start,
+            on_cell_executed=stop,
+        )
+        try:
+            client.execute(env=os.environ | kernels.ENVIRONMENT | results, cleanup_kc=True)
+        except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+            plain = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+            return False, f"{_name(path)} failed and is unchanged.\n{plain}"
     stored.write(notebook, path)
 
-    cpu = os.times().children_user - cpu_before
-    lines = [f"{path.name}: {sum(seconds.values()):.1f} s ({cpu:.1f} s of CPU). Slowest cells:"]
+    lines = [f"{_name(path)}: {sum(seconds.values()):.1f} s. Slowest cells:"]
     for index in sorted(seconds, key=seconds.__getitem__, reverse=True)[:4]:
         first_line = notebook.cells[index].source.splitlines()[0]
         lines.append(f"  {seconds[index]:5.1f} s  cell {index}: {first_line[:70]}")
     return True, "\n".join(lines)
 
 
-def refresh(paths: Sequence[Path]) -> bool:
-    """Execute the notebooks in place, one per core. Return whether all succeeded."""
-    # Size stands in for running time: the longest go first, so that the cores end together.
-    paths = sorted(paths, key=lambda path: path.stat().st_size, reverse=True)
-    succeeded = True
-    workers = max(1, min(len(paths), os.cpu_count() or 1))
-    # A fork of a process with threads, as under pytest, can deadlock.
-    with ProcessPoolExecutor(workers, mp_context=get_context("spawn")) as pool:
-        for future in as_completed([pool.submit(run, path) for path in paths]):
-            passed, report = future.result()
-            print(report, flush=True)
-            succeeded &= passed
+def refresh(paths: Sequence[Path], *, limited: bool = True) -> bool:
+    """Execute the notebooks in place, one per core. Return whether all succeeded.
+
+    Unless `limited`, a cell may take any time.
+    """
+    # The audits take longest and go first, so that the cores end together.
+    paths = sorted(paths, key=lambda p: (stored.is_audit(p), p.stat().st_size), reverse=True)
+    succeeded, cores = True, os.cpu_count() or 1
+    with ThreadPoolExecutor(cores) as pool:
+        runs = [pool.submit(run, p, forked=len(paths) > cores, limited=limited) for p in paths]
+        try:
+            for future in as_completed(runs):
+                passed, report = future.result()
+                print(report, flush=True)
+                succeeded &= passed
+        finally:
+            pool.shutdown(cancel_futures=True)  # after Ctrl-C, start no more
     return succeeded
+
+
+def _name(path: Path) -> str:
+    return f"audits/{path.name}" if stored.is_audit(path) else path.name
 
 
 def chosen(names: Sequence[str]) -> list[Path]:

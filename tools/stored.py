@@ -4,12 +4,13 @@ import ast
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
 
+from pvslib._display.typeset import TABLE_MIME
 from pvslib._evidence import storage
 from pvslib.claims import Claim
 
@@ -18,8 +19,9 @@ METADATA = {
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
 KEPT_CELL_METADATA = ("mystnb", "paper", "tags")
-ANCHOR = re.compile(r'^<a id="([\w-]+)"></a>[ ]*$', re.MULTILINE)
-MYST_LABEL = re.compile(r"^\(([\w-]+)\)=$", re.MULTILINE)
+ANCHOR = re.compile(r'^<a id="([\w-]+)"></a> *$', re.MULTILINE)
+LABEL = re.compile(rf"{ANCHOR.pattern}|^\(([\w-]+)\)=$", re.MULTILINE)  # also MyST's own form
+SECTION = re.compile(rf"{ANCHOR.pattern}\s+#+ (.*)", re.MULTILINE)
 
 
 def paths(book: Path) -> list[Path]:
@@ -57,20 +59,26 @@ def prose(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "markdown"]
 
 
-def outputs(notebook: NotebookNode) -> Iterator[NotebookNode]:
+def outputs(cells: Iterable[NotebookNode]) -> Iterator[NotebookNode]:
     """The outputs that hold data, as printed text and errors do not."""
-    return (out for cell in notebook.cells for out in cell.get("outputs", ()) if "data" in out)
+    return (output for cell in cells for output in cell.get("outputs", ()) if "data" in output)
 
 
-def labels(text: str) -> list[str]:
-    return ANCHOR.findall(text) + MYST_LABEL.findall(text)
+def labels(notebook: NotebookNode) -> list[str]:
+    return ["".join(match) for cell in prose(notebook) for match in LABEL.findall(cell.source)]
+
+
+def tables(cell: NotebookNode) -> dict[str, str]:
+    """The Markdown of the named tables that a cell shows, by name."""
+    named = (output.data for output in outputs([cell]) if TABLE_MIME in output.data)
+    return {data[TABLE_MIME]: data["text/markdown"] for data in named}
 
 
 def values(notebook: NotebookNode) -> dict[str, str]:
     """What `pvslib.notebook.glue` stored, by name."""
     return {
         scrap.name: ast.literal_eval(output.data[f"{scrap.mime_prefix}text/plain"])
-        for output in outputs(notebook)
+        for output in outputs(notebook.cells)
         if (scrap := output.metadata.get("scrapbook"))
     }
 
@@ -79,7 +87,7 @@ def claims(notebook: NotebookNode, paper: str) -> list[Claim] | None:
     """The rows that the last display of the paper's `Claims` carries, if there is one."""
     texts = [
         output.data[storage.MIME]
-        for output in outputs(notebook)
+        for output in outputs(notebook.cells)
         if storage.MIME in output.data and output.metadata.get("paper") == paper
     ]
     return storage.loads(texts[-1], f"{paper}.ipynb") if texts else None

@@ -35,6 +35,17 @@ function keepPunctuationWithMathematics() {
   }
 }
 
+// A link to a chapter may name a section that is in its audit.
+function followLabelToAudit() {
+  const audit = document.getElementById("in-audit")?.dataset;
+  if (audit?.labels.split(" ").includes(location.hash.slice(1))) {
+    location.replace(audit.page + location.hash);
+  }
+}
+
+document.addEventListener("DOMContentLoaded", followLabelToAudit);
+window.addEventListener("hashchange", followLabelToAudit);
+document.addEventListener("toggle", (event) => event.target.open && fitMathematics(), true);
 document.addEventListener("DOMContentLoaded", keepPunctuationWithMathematics);
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;

@@ -20,6 +20,7 @@ KINDS = {
     "transcription": "Possibly a fault of our transcription.",
     "false": "",
 }
+DASH = '<span class="separator"> –</span>'  # after a badge, for wherever that has no colour
 # The parts of a search's summary, which is plain text in the CSV files.
 _SENTENCES = ("Holds ", "Fails ", "No counterexample ")
 _RANGES = re.compile(r" \((seed -?\d+; (?:[^()]|\([^()]*\))*)\)")
@@ -136,6 +137,11 @@ def search_summary(summary: str) -> str:
     return "\n\n".join([f"**{head}** {rest}", *(_folded(ranges) if ranges else [])])
 
 
+def without_ranges(summary: str) -> str:
+    """Return what a search found, without its seed and ranges."""
+    return _RANGES.sub("", summary)
+
+
 def added(*hypotheses: str) -> str:
     """Write what we add to a paper's hypotheses, if anything."""
     text = "; ".join(hypothesis.rstrip(".") for hypothesis in hypotheses if hypothesis)
@@ -168,7 +174,7 @@ def _typeset_search(text: str) -> tuple[str, str]:
         return f"${latex(sp.Symbol(named[1]))}{value}$"
 
     ranges = " ".join(f"S{found[1:]}." for found in dict.fromkeys(_RANGES.findall(text)))
-    text = _EXAMPLE.sub(lambda example: _NAMED.sub(maths, example[0]), _RANGES.sub("", text))
+    text = _EXAMPLE.sub(lambda example: _NAMED.sub(maths, example[0]), without_ranges(text))
     return text, _NAMED.sub(maths, ranges)
 
 
@@ -181,8 +187,7 @@ def _entry(claim: Claim, links: bool) -> list[str]:
     place = f"**{escaped(claim.location)}**"
     if links and claim.evidence:
         place = f"[{place}](#{claim.evidence})"
-    dash = '<span class="separator"> –</span>'  # for wherever a badge has no colour
-    head = f"{badge(claim.verdict)}{dash} {place}: {sentence(claim.claim)}"
+    head = f"{badge(claim.verdict)}{DASH} {place}: {sentence(claim.claim)}"
     head, tail = _joined(head, added(claim.hypothesis)), _joined(_cause(claim), grounds(claim))
     if claim.printed_latex and claim.verdict != "reproduced":
         blocks = [f"{head} The paper prints", f"$${claim.printed_latex}$$"]

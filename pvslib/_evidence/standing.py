@@ -21,7 +21,9 @@ class Result:
 
     @property
     def hypotheses(self) -> list[str]:
-        return list(dict.fromkeys(claim.hypothesis for claim in self.claims if claim.hypothesis))
+        """What its claims add, once each; a claim lists several with semicolons."""
+        parts = (part for claim in self.claims for part in claim.hypothesis.rstrip(".").split("; "))
+        return list(dict.fromkeys(filter(None, parts)))
 
     @property
     def failures(self) -> list[Claim]:

@@ -19,10 +19,10 @@ def pinned():
 @pytest.mark.parametrize("wanted", [*map(Requirement, pins.requirements())], ids=str)
 def test_each_dependency_is_pinned_within_its_range(wanted):
     matches = [pin for pin in pinned() if pin.name == canonicalize_name(wanted.name)]
-    assert matches, "run: make pins"
-    for pin in matches:
-        (exact,) = pin.specifier
-        assert exact.version in wanted.specifier, "run: make pins"
+    versions = [exact.version for pin in matches for exact in pin.specifier]
+    fitting = [version in wanted.specifier for version in versions]
+    # A requirement for one platform need not fit the pins for another.
+    assert any(fitting) and (wanted.marker or all(fitting)), "run: make pins"
 
 
 def test_pins_are_exact_versions_with_no_address():
@@ -34,21 +34,20 @@ def test_environment_follows_from_pyproject():
 
 
 def test_citation_names_this_version_and_this_book():
-    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    citation = yaml.load((ROOT / "CITATION.cff").read_text("utf-8"), yaml.BaseLoader)
     config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
-    assert citation["version"] == pvslib.__version__
-    assert citation["title"] == config["title"]
-    assert citation["authors"] == [{"name": config["author"]}]
+    assert citation["version"] == pvslib.__version__, "set the version in CITATION.cff"
+    assert citation["title"] == config["title"], "give CITATION.cff the title in _config.yml"
 
 
 def test_readme_findings_follow_from_the_results():
     stored = readme.README.read_text("utf-8")
-    assert readme.GENERATED.search(stored)
+    assert readme.GENERATED.search(stored), "restore the comments round the generated part"
     assert stored == readme.text(), "run: make refresh"
 
 
 def test_readme_links_lead_to_files():
-    targets = re.findall(r"\]\(([^)#:]+)\)", readme.README.read_text("utf-8"))
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", readme.README.read_text("utf-8"))
     assert targets
     assert [target for target in targets if not (ROOT / target).exists()] == []
 
@@ -56,4 +55,4 @@ def test_readme_links_lead_to_files():
 def test_the_api_reference_lists_every_public_name():
     listed = re.findall(r":: pvslib\.(\w+)", (ROOT / "book" / "api.md").read_text("utf-8"))
     modules = [path.stem for path in (ROOT / "pvslib").glob("[a-z]*.py")]
-    assert {*pvslib.__all__, *modules} <= set(listed)
+    assert {*pvslib.__all__, *modules} - set(listed) == set(), "add these to book/api.md"

@@ -1,15 +1,12 @@
 """The tools that run the notebooks and build the book."""
 
-import shutil
+import os
 
 import nbformat
 import pytest
-import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from pvslib.claims import Claims
-from tools import ROOT, build, pdf, refresh
-from tools.site import findings
+from tools import ROOT, build, derived, new_paper, pdf, refresh, search, stored
 
 REPOSITORY = {"url": "https://github.com/example/book", "branch": "main"}
 
@@ -38,13 +35,57 @@ def test_a_failing_notebook_is_reported_and_left_alone(tmp_path, capsys):
     assert "ZeroDivisionError" in capsys.readouterr().out
 
 
-def test_the_install_cell_comes_and_goes_with_the_address():
+def test_notebooks_that_run_together_share_no_state(tmp_path):
+    cell = "import os, pvslib\npvslib.runs = getattr(pvslib, 'runs', 0) + 1\npvslib.runs"
+    paths = [write_notebook(tmp_path / f"{k}.ipynb", cell) for k in range(3)]
+    paths.append(write_notebook(tmp_path / "dies.ipynb", "import os\nos._exit(1)"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "cpu_count", lambda: 2)
+        assert not refresh.refresh(paths)
+    assert [stored.read(p).cells[1].outputs[0].data["text/plain"] for p in paths[:3]] == ["1"] * 3
+
+
+def test_a_number_in_the_prose_follows_the_code(tmp_path):
+    code = new_code_cell("from pvslib import notebook as nb\nnb.glue('x', 2 / 3, decimals=2)")
+    prose = new_markdown_cell('It is <span data-value="x">0.5</span>.')
+    stored.write(new_notebook(cells=[prose, code]), path := tmp_path / "a.ipynb")
+    assert refresh.refresh([path]) and derived.update(tmp_path, ["a"]) == []
+    assert stored.read(path).cells[0].source == 'It is <span data-value="x">0.67</span>.'
+
+
+def test_a_long_search_stores_nothing_and_fails_with_its_audit(tmp_path, monkeypatch):
+    path = write_notebook(tmp_path / "a.ipynb", "import os\n1 / int(os.environ['PVSLIB_EFFORT'])")
+    before = path.read_bytes()
+    for effort, faults in (("30", 0), ("0", 1)):
+        monkeypatch.setenv("PVSLIB_EFFORT", effort)
+        assert len(search.search([path])) == faults
+    assert path.read_bytes() == before
+
+
+def test_a_name_stands_for_a_chapter_an_audit_or_both():
+    chapter, audit = ROOT / "book/meng.ipynb", ROOT / "book/audits/meng.ipynb"
+    assert refresh.chosen(["meng"]) == refresh.chosen(["book/meng.ipynb", "audits/meng"])
+    assert refresh.chosen(["meng"]) == [chapter, audit]
+    with pytest.raises(SystemExit, match="no notebook mneg"):
+        refresh.chosen(["mneg"])
+
+
+@pytest.mark.parametrize(
+    ("key", "message"), [("meng", "exists"), ("errata", "exists"), ("a-b", "small"), ("if", "name")]
+)
+def test_a_new_paper_overwrites_nothing(key, message):
+    with pytest.raises(ValueError, match=message):
+        new_paper.add(key)
+
+
+@pytest.mark.parametrize(("page", "extra"), [("a.ipynb", ""), ("audits/a.ipynb", "[proof]")])
+def test_the_install_cell_comes_and_goes_with_the_address(page, extra):
     notebook = new_notebook(cells=[new_markdown_cell("# Title")])
     for _ in range(2):
-        refresh.set_install_cell(notebook, refresh.install_source({"repository": REPOSITORY}))
+        refresh.set_install_cell(notebook, ROOT / page, REPOSITORY)
     assert len(notebook.cells) == 2
-    assert "git+https://github.com/example/book@main" in notebook.cells[0].source
-    refresh.set_install_cell(notebook, refresh.install_source({"repository": {"url": ""}}))
+    assert f"pvslib{extra} @ git+https://github.com/example/book@main" in notebook.cells[0].source
+    refresh.set_install_cell(notebook, ROOT / page, {"url": ""})
     assert len(notebook.cells) == 1
 
 
@@ -62,6 +103,7 @@ def test_one_address_gives_binder_and_colab_buttons(small_book, tmp_path):
     write_notebook(source / "book" / "only.ipynb")
     assert build.sphinx(source, config | {"repository": REPOSITORY}, "html", tmp_path)
     page = (tmp_path / "_build/html/book/only.html").read_text("utf-8")
+    assert (tmp_path / "_build/html/.nojekyll").exists()
     assert "mybinder.org/v2/gh/example/book/main?urlpath=lab/tree/book/only.ipynb" in page
     assert "colab.research.google.com/github/example/book/blob/main/book/only.ipynb" in page
 
@@ -92,44 +134,3 @@ def test_faults_in_a_tex_log(log, is_fault):
 def test_missing_tex_packages_are_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert {"latexmk", "texlive-xetex", "fonts-freefont-otf"} <= set(pdf.missing_packages().split())
-
-
-@pytest.fixture
-def one_paper(tmp_path, monkeypatch):
-    monkeypatch.setenv("PVSLIB_RESULTS", str(tmp_path / "book" / "results"))
-    claims = Claims("barik")
-    claims.section("proof")
-    claims.number("Table 1", "right", "0.5", 0.5)
-    claims.number("Table 8, row 1", "wrong", "0.1", 0.5, note="A cause.", finding="It is off.")
-    claims.number("Table 9", "wrong", "0.1", 0.5, note="A cause.")
-    claims.number("Table 2", "mended", "0.1", 0.5, note="A cause.", kind="slip")
-    claims.number("Table 8, row 2", "wrong", "0.1", 0.5, note="A cause.")
-    claims.save()
-    shutil.copy(ROOT / "book" / "references.bib", tmp_path / "book")
-    toc = {"parts": [{"chapters": [{"file": "book/barik"}, {"file": "book/errata"}]}]}
-    (tmp_path / "_toc.yml").write_text(yaml.safe_dump(toc))
-    return tmp_path
-
-
-def test_the_scorecard_counts_verdicts(one_paper):
-    row = "| [Barik, Chauhan and Bhatia](barik.ipynb) | 5 | 1 | 0 | 0 | 4 | 0 | 0 |"
-    assert row in findings.scorecard(findings.papers(one_paper))
-
-
-def test_a_main_finding_links_to_its_evidence(one_paper):
-    text = findings.main_findings(findings.papers(one_paper))
-    assert "[**Table 8, row 1**](#proof). It is off." in text
-    assert "Table 9" not in text
-
-
-def test_errata_keep_slips_apart_and_go_by_location(one_paper):
-    text = findings.errata(findings.papers(one_paper))
-    order = ["differ or fail", "row 1", "row 2", "Table 9", "Slips", "Table 2"]
-    assert sorted(order, key=text.index) == order
-    assert "right" not in text
-
-
-def test_results_without_a_bibliography_entry_are_an_error(one_paper):
-    (one_paper / "book" / "references.bib").write_text("")
-    with pytest.raises(ValueError, match=r"add 'barik' to book/references\.bib"):
-        findings.papers(one_paper)

@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 from tools import ROOT
 
 HTML = Path(os.environ.get("BOOK_HTML") or ROOT / "_build" / "html").resolve()
-DESKTOP = {"width": 1400, "height": 1000}
+DESKTOP = {"width": 1280, "height": 800}
 PHONE = {"width": 390, "height": 800}
 QUIET_FLAGS = [
     "--disable-background-networking",
@@ -54,6 +54,16 @@ CUT_OFF = """() => {
   if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
   return faults;
 }"""
+
+SCROLLING = """(selector) => [...document.querySelectorAll(`article :is(${selector})`)]
+  .filter((element) => element.checkVisibility())
+  .filter((element) => {
+    const edge = element.getBoundingClientRect().right - 2;
+    for (let box = element.parentElement; box.tagName !== "MAIN"; box = box.parentElement) {
+      if (box.clientWidth && box.getBoundingClientRect().right < edge) return true;
+    }
+  })
+  .map((element) => `${element.tagName}: ${element.textContent.trim().slice(0, 60)}`)"""
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -110,3 +120,11 @@ class Visit:
     def cut_off(self):
         """Whatever reaches past the text's right edge and cannot be scrolled to."""
         return self.page.evaluate(CUT_OFF)
+
+    def partly_hidden(self, selector):
+        """Those of these elements that show their right edge only after scrolling, if at all."""
+        return self.page.evaluate(SCROLLING, selector)
+
+    def unfold(self):
+        self.page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = 1)")
+        self.page.evaluate("fitMathematics()")

@@ -4,17 +4,15 @@ from functools import cache
 from urllib.parse import unquote, urlsplit
 
 import pytest
-import yaml
 from bs4 import BeautifulSoup
 
 import pvslib
+from pvslib.claims import read
 from tests.browser import driver
-from tools import ROOT
-from tools.site import findings
+from tools import ROOT, papers
 
-TOC = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
-FILES = [TOC["root"], *(page["file"] for part in TOC["parts"] for page in part["chapters"])]
-PAGES = [f"{file}.html" for file in FILES]
+PAGES = [f"{file}.html" for file in ("book/index", *papers.contents(ROOT))]
+PAPERS = papers.papers(ROOT)
 UNLOADED_IMAGES = "[...document.images].filter((i) => !i.naturalWidth).map((i) => i.src)"
 
 
@@ -42,7 +40,16 @@ def test_page_loads_whole_and_alone(visit, page, viewport, theme):
     assert opened.errors == []
     assert opened.page.evaluate(UNLOADED_IMAGES) == []
     assert opened.math_faults() == []
+    if page in PAGES:
+        opened.unfold()
     assert opened.cut_off() == []
+    # On a phone, a wide table of numbers may scroll in its own box; the verdicts may not.
+    whole = (
+        "table, mjx-math"
+        if viewport == driver.DESKTOP
+        else ".results table, table:has(th .verdict)"
+    )
+    assert opened.partly_hidden(whole) == []
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -81,25 +88,47 @@ def test_search_finds_a_chapter(visit):
 
 def test_the_claims_download_as_they_are_committed(visit):
     page = visit("book/errata.html").page
-    papers = findings.papers(ROOT)
-    assert len(papers) >= 5
-    for paper in papers:
+    assert PAPERS
+    for paper in PAPERS:
         with page.expect_download() as download:
             page.click(f"a.download[href$='/{paper.key}.csv']")
         committed = ROOT / "book" / "results" / f"{paper.key}.csv"
         assert download.value.path().read_bytes() == committed.read_bytes()
 
 
+def test_a_table_has_a_link_and_a_download(visit):
+    page = visit("book/meng.html#meng-table-3").page
+    with page.expect_download() as download:
+        page.click("a[download][href$='/meng-table-3.csv']")
+    assert "0.8226" in download.value.path().read_text("utf-8")
+    assert page.locator(".table-links a[href='#meng-table-3']").count() == 1
+
+
+@pytest.mark.parametrize(
+    "old", sorted(ROOT.glob("tests/release/1.0.0/*.csv")), ids=lambda p: p.stem
+)
+def test_the_labels_of_the_first_release_are_on_the_site(site, old):
+    pages = [driver.HTML / folder / f"{old.stem}.html" for folder in ("book", "book/audits")]
+    assert {claim.evidence for claim in read(old)} <= anchors(pages[0]) | anchors(pages[1])
+
+
+def test_a_link_to_a_chapter_follows_its_label_to_the_audit(browser, site):
+    label = next(label for label, page in PAPERS[0].pages.items() if page.startswith("audits/"))
+    with browser.new_page() as page:
+        page.goto(f"{site}book/{PAPERS[0].key}.html#{label}", wait_until="commit")
+        page.wait_for_url(f"{site}book/audits/{PAPERS[0].key}.html#{label}", wait_until="commit")
+
+
 def test_the_checks_notice_faults(browser, tmp_path):
     (tmp_path / "_static").symlink_to(driver.HTML / "_static")
     (tmp_path / "faulty.html").write_text(
-        '<script src="_static/mathjax/tex-chtml.js"></script><article>'
+        '<script src="_static/mathjax/tex-chtml.js"></script><main><article>'
         r'<p class="math">\(\nosuchcommand\)</p><p class="math">\(a^b^c\)</p><p>$x$</p>'
         '<pre style="width: 5000px">wide</pre><img src="../elsewhere.png"></article>'
     )
     with driver.serve(tmp_path.parent) as address:
         opened = driver.Visit(browser, f"{address}{tmp_path.name}/", "faulty.html")
         assert len(opened.math_faults()) == 3
-        assert opened.cut_off()
+        assert opened.cut_off() and opened.partly_hidden("pre")
         assert set(opened.outside) == {f"{address}elsewhere.png"}
         opened.page.close()

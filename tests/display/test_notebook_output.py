@@ -106,6 +106,15 @@ def test_myst_reads_what_is_glued(value, options, text, monkeypatch):
     assert code.outputs == []
 
 
+def test_an_expectation_warns_and_lets_the_reader_run_on(recwarn):
+    for condition in (True, np.array([1, 2]) > 0, sp.Rational(1, 2) < 1):
+        nb.expect(condition, "it dies out")
+    assert not recwarn.list
+    for condition in (False, np.array([1, 2]) > 1, sp.Rational(3, 2) < 1, np.array([]) > 0):
+        with pytest.warns(UserWarning, match="no longer holds: it dies out"):
+            nb.expect(condition, "it dies out")
+
+
 def test_symbols_and_parameters():
     assert nb.parameters({beta: np.float64(2), "mu_1": 0.5}).text == r"$\beta = 2$, $\mu_{1} = 0.5$"
     rows = nb.symbols_table({S: "share", beta: "rate"}, {"beta": 2.0}).text.splitlines()[2:]
@@ -117,6 +126,8 @@ def test_symbols_and_parameters():
     [
         (lambda: nb.below([0, -1e-8], 1e-9), "error is 1e-08"),
         (lambda: nb.below([0, np.nan], 1e-9), "error is nan"),
+        (lambda: nb.expect(0.5, "x"), "condition is 0.5"),
+        (lambda: nb.table([{"a": 1}], name="../a"), "name"),
         (lambda: nb.table([]), "rows"),
         (lambda: nb.table([(1, 2)]), "rows"),
         (lambda: nb.table({"a": [1], "b": [1, 2]}), "equal length"),

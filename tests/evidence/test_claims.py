@@ -3,9 +3,13 @@ import csv
 import numpy as np
 import pytest
 import sympy as sp
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from mdit_py_plugins.myst_role import myst_role_plugin
 
 from pvslib import claims as ledger
 from pvslib.claims import Claims, markdown, read
+from pvslib.proof import Proof
 from pvslib.search import log_uniform, search
 
 b, T = sp.symbols("b T", positive=True)
@@ -94,6 +98,49 @@ def test_statements_take_their_verdict_and_text_from_the_search(claims):
     assert (second.verdict, second.computed, second.kind) == ("refuted", failed.summary, "false")
 
 
+def test_proved_takes_a_proof_that_holds_and_a_search_that_finds_nothing(claims):
+    proof, held = Proof(), evidence(3)
+    with pytest.raises(ValueError, match="not proved"):
+        claims.proof("Theorem 1", "x", proof, held)
+    proof.shows(b + T > b)
+    for wrong, message in [
+        ((proof, evidence(1)), "counterexample"),
+        ((held, proof), "give a Proof"),
+        ((held, evidence(3)), "give a Proof"),
+        ((proof, Proof()), "result of a search"),
+        ((True, held), "give a Proof"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            claims.proof("Theorem 1", "x", *wrong)
+    assert len(claims) == 0
+    claim = claims.proof("Theorem 1", "x", proof, held, hypothesis="$b > 0$")
+    assert (claim.verdict, claim.computed) == ("proved", f"{proof.summary} {held.summary}")
+    for shown in (claims.table(), claims.numbers()):
+        assert "*Added hypothesis:* $b > 0$." in shown.text
+
+
+def test_a_refutation_says_what_it_rests_on(claims):
+    first = claims.check("A", "x", False, certificate="growth > 0.07, by balls", cause="A delay")
+    second = claims.check("B", "x", False, confirmed=False, cause="A delay")
+    assert "*Certified:* growth > 0.07, by balls." in markdown([first])
+    assert "two numerical methods" in markdown([second])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["S[t](1-p)", r"\<b>", "&copy; &#60;", "![x](y)", "a*b*c _d_", "<!-- x", "$5", "`x"],
+        *["# x", "1. x", "- x", "> x", "[x]: y", "x\\"],
+    ],
+)
+def test_text_stays_text(claims, text):
+    claim = claims.formula(text, text, b, T, note=text, hypothesis=text)
+    parser = MarkdownIt().use(dollarmath_plugin).use(myst_role_plugin)
+    for shown in (ledger.typeset.escaped(text), markdown([claim]).split("\n\n")[-2].strip()):
+        _, line, _ = parser.parse(shown)
+        assert [(part.type, part.content.rstrip(".")) for part in line.children] == [("text", text)]
+
+
 @pytest.mark.parametrize(
     ("holds", "options", "verdict"),
     [
@@ -163,6 +210,7 @@ def test_readings_that_all_fail_each_need_a_second_method(claims):
         (lambda c: c.number("A", "x", "0.5", 0.5, kind="slip"), "leave out kind"),
         (lambda c: c.number("A", "x", "0.5", 0.9, note="y", kind="typo"), "kind is 'typo'"),
         (lambda c: c.number("", "x", "0.5", 0.5), "location"),
+        (lambda c: c.check("A", "x", True, result="Extinction"), "number it"),
         (lambda c: c.check("A", "x", True, computed=0.1), "computed is 0.1"),
         (lambda c: c.formula("A", "x", "b", b), "printed is 'b'"),
         (lambda c: c.statement("A", "x", True), "use check"),

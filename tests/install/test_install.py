@@ -1,5 +1,6 @@
 """Install pvslib as a new user would: into a new environment, outside the checkout."""
 
+import itertools
 import os
 import re
 import shutil
@@ -10,10 +11,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tools import ROOT
+from tools import ROOT, stored
 
-NOTEBOOKS = sorted((ROOT / "book").glob("*.ipynb"))
-ENVIRONMENT = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PVSLIB_RESULTS")}
+CHAPTERS = [ROOT / "book" / audit.name for audit in sorted(ROOT.glob("book/audits/*.ipynb"))]
+FACTORS = (1, 0.8, 1.2)
+PLATFORMS = ("x86_64-manylinux_2_28", "aarch64-manylinux_2_39", "macos", "windows")
+ENVIRONMENT = {
+    k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+}
+ENVIRONMENT["MACOSX_DEPLOYMENT_TARGET"] = "15.0"
 # R1 and R2 as Meng's Table 3 prints them, but for rows 7 and 9, where it exchanges the two.
 TABLE_3 = [
     (0.8226, 0.7848),
@@ -61,12 +67,14 @@ def repository(tmp_path_factory):
 def wheel_without_numba(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", repository, cwd=folder)
-    return new_environment(folder, *folder.glob("pvslib-*.whl"))
+    python = new_environment(folder, *folder.glob("pvslib-*.whl"))
+    run(python, "-m", "pip", "uninstall", "--yes", "numba", cwd=folder)
+    return python
 
 
 @pytest.fixture(scope="module")
 def git_with_numba(repository, tmp_path_factory):
-    requirement = f"pvslib[fast] @ git+file://localhost{repository}"  # old pips need a host
+    requirement = f"pvslib @ git+file://localhost{repository}"  # old pips need a host
     return new_environment(tmp_path_factory.mktemp("git"), requirement, "ipykernel", "nbclient")
 
 
@@ -88,23 +96,47 @@ def test_the_readme_example_gives_table_3(installation, request, tmp_path):
 
 @pytest.fixture(scope="module")
 def lone_runs(git_with_numba, tmp_path_factory):
-    """Each notebook, started in an otherwise empty folder."""
+    """Each chapter in an otherwise empty folder, with all its parameters scaled."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         runs = {}
-        for notebook in NOTEBOOKS:
-            folder = tmp_path_factory.mktemp(notebook.stem)
-            shutil.copy(notebook, folder)
-            jupyter = git_with_numba.with_name("jupyter-execute")
-            runs[notebook] = folder, pool.submit(run, jupyter, notebook.name, cwd=folder)
+        for chapter, factor in itertools.product(CHAPTERS, FACTORS):
+            notebook, folder = stored.read(chapter), tmp_path_factory.mktemp(chapter.stem)
+            for cell in notebook.cells:
+                if factor != 1 and "parameters" in cell.metadata.get("tags", ()):
+                    cell.source += f"\nparams = {{k: x * {factor} for k, x in params.items()}}"
+            stored.write(notebook, folder / chapter.name)
+            command = git_with_numba.with_name("jupyter-execute"), "--inplace", chapter.name
+            runs[chapter, factor] = folder / chapter.name, pool.submit(run, *command, cwd=folder)
         yield runs
 
 
-@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_alone(lone_runs, notebook):
-    folder, running = lone_runs[notebook]
+@pytest.mark.parametrize("factor", FACTORS)
+@pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda path: path.stem)
+def test_a_chapter_runs_alone_and_its_claims_ignore_the_parameters(lone_runs, chapter, factor):
+    copy, running = lone_runs[chapter, factor]
     running.result()
-    committed = (ROOT / "book" / "results").glob(f"{notebook.stem}.csv")
-    written = folder.glob("results/*.csv")
-    assert [path.read_text("utf-8") for path in written] == [
-        path.read_text("utf-8") for path in committed
+    ours, theirs = stored.read(chapter), stored.read(copy)
+    assert stored.claims(theirs, chapter.stem) == stored.claims(ours, chapter.stem)
+    assert (shown(theirs) == shown(ours)) == (factor == 1)
+
+
+def shown(notebook):
+    texts = [output.data.get("text/plain") for output in stored.outputs(notebook.cells)]
+    return texts, stored.values(notebook)
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
+@pytest.mark.parametrize("platform", PLATFORMS)
+def test_the_pins_have_wheels_where_the_manual_says(platform, python):
+    command = [
+        sys.executable,
+        "-m",
+        "uv",
+        "pip",
+        "compile",
+        "pyproject.toml",
+        "--only-binary=:all:",
     ]
+    command += [f"--extra={extra}" for extra in ("fast", "proof", "book", "lab", "test", "dask")]
+    command += [f"--python-version={python}", f"--python-platform={platform}"]
+    assert "numba==" in run(*command, "--constraint=constraints.txt", cwd=ROOT)

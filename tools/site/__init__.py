@@ -6,7 +6,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 import pvslib
-from tools.site import explorer, generated, page_fit
+from tools.site import explorer, generated, page_fit, plain
 
 
 def configure(app: Sphinx, config: Config) -> None:
@@ -34,4 +34,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     explorer.setup(app)
     generated.setup(app)
     page_fit.setup(app)
+    plain.setup(app)
     return {"parallel_read_safe": True}

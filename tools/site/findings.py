@@ -1,108 +1,83 @@
-"""The scorecard, the main findings and the errata, as Markdown, from the chapters' claims."""
+"""What the front page and the README say of the papers, as Markdown, derived from the claims.
+
+`folder` leads from the page to book/.
+"""
 
 import re
-from dataclasses import dataclass, replace
 from pathlib import Path
 
-import yaml
-from pybtex.database import parse_file
-
 from pvslib._display.typeset import escaped, grid
-from pvslib._evidence.report import BEST_FIRST, badge
-from pvslib.claims import Claim, Claims, markdown, read
-
-ERRATA = {
-    "false": "Results that differ or fail",
-    "slip": "Slips that the paper itself mends",
-    "transcription": "Possible faults of our transcription",
-    "unclear": "Passages with several readings",
-}
+from pvslib._evidence import report, standing
+from tools import derived, stored
+from tools.papers import Paper
 
 
-@dataclass(frozen=True)
-class Paper:
-    key: str
-    authors: str
-    title: str
-    claims: Claims
+def standings(papers: list[Paper], folder: str = "") -> str:
+    """Sort each paper's main results by their standing, with links to the evidence."""
+    blocks = []
+    for paper in papers:
+        results, lines = standing.results(paper.claims), []
+        for name in standing.STANDINGS:
+            if links := [_result(r, paper, folder) for r in results if r.standing == name]:
+                lines.append(f"- {derived.standing_badge(name)}{report.DASH} {'; '.join(links)}")
+        lines += [
+            f"- {report.badge(claim.verdict)}{report.DASH} "
+            + derived.link(report.sentence(claim.finding), claim, paper.pages, folder)
+            for claim in paper.claims
+            if claim.finding and not claim.result
+        ]
+        name = f"**[{paper.authors}]({folder}{paper.key}.ipynb)**"
+        blocks += ['<div class="standings">', name, "\n".join(lines), "</div>"]
+    return "\n\n".join(blocks)
 
 
-def papers(root: Path) -> list[Paper]:
-    """The papers that have results under `root`, in the order of the table of contents."""
-    entries = parse_file(root / "book" / "references.bib").entries
-    toc = yaml.safe_load((root / "_toc.yml").read_text("utf-8"))
-    keys = [Path(page["file"]).name for part in toc["parts"] for page in part["chapters"]]
-    found = []
-    for key in keys:
-        results = root / "book" / "results" / f"{key}.csv"
-        if not results.exists():
-            continue
-        if key not in entries:
-            raise ValueError(f"{results.name} has no paper; add {key!r} to book/references.bib.")
-        *others, last = (person.last_names[-1] for person in entries[key].persons["author"])
-        authors = f"{', '.join(others)} and {last}" if others else last
-        title = re.sub("[{}]", "", entries[key].fields["title"])
-        found.append(Paper(key, authors, title, read(results)))
-    return found
-
-
-def scorecard(papers: list[Paper], *, folder: str = "", badges: bool = True) -> str:
-    """Count each paper's verdicts. `folder` leads from the page to the notebooks."""
-    counts = [[len(paper.claims), *map(paper.claims.counts.get, BEST_FIRST)] for paper in papers]
+def scorecard(papers: list[Paper], folder: str = "") -> str:
+    """Count each paper's verdicts."""
+    counts = [[len(p.claims), *(p.claims.counts[v] for v in report.BEST_FIRST)] for p in papers]
     rows = [
         [f"[{paper.authors}]({folder}{paper.key}.ipynb)", *map(str, row)]
         for paper, row in zip(papers, counts, strict=True)
     ]
     rows.append(["**All**", *(f"**{sum(column)}**" for column in zip(*counts, strict=True))])
-    header = ["Paper", "Claims", *(map(badge, BEST_FIRST) if badges else BEST_FIRST)]
+    header = ["Paper", report.badge("all"), *map(report.badge, report.BEST_FIRST)]
     return grid(header, rows, [False] + [True] * (len(header) - 1))
 
 
-def main_findings(papers: list[Paper]) -> str:
-    """List what each chapter marks as a main finding, with a link to its evidence."""
+def open_problems(papers: list[Paper]) -> str:
+    """List the claims that are only supported."""
+    lines = []
+    for paper in papers:
+        for claim in paper.claims.select(verdict="supported"):
+            place = derived.link(f"{paper.authors}, {escaped(claim.location)}", claim, paper.pages)
+            lines.append(f"- {place}: {report.sentence(claim.claim)} {report.remarks(claim)}")
+    return "\n".join(lines) or "There are none."
+
+
+def exhibits(papers: list[Paper], book: Path) -> str:
+    """Lead from each paper's table and figure numbers to the sections that regenerate them."""
     blocks = []
     for paper in papers:
-        entries = [
-            f"- {badge(claim.verdict)} [**{escaped(claim.location)}**]({_evidence(paper, claim)}). "
-            + escaped(claim.finding)
-            for claim in paper.claims
-            if claim.finding
-        ]
-        blocks += [f"### {paper.authors}", f"*{paper.title}* {{cite:p}}`{paper.key}`"]
-        blocks += ['<div class="claims">', *entries, "</div>"]
+        pages = dict.fromkeys(paper.pages.values())
+        rows = [row for page in pages for row in _exhibits(book, page)]
+        rows.sort(key=lambda row: (row[0][0] != "T", [*map(int, re.findall(r"\d+", row[0]))]))
+        table = grid(["In the paper", "In this book", "Download"], rows, [False] * 3)
+        blocks += [f"## {paper.authors}", table if rows else "We regenerate none of this paper's."]
     return "\n\n".join(blocks)
 
 
-def errata(papers: list[Paper]) -> str:
-    """List what is corrected, refuted or unclear, by paper, kind and location."""
-    blocks = []
-    for paper in papers:
-        blocks += [
-            f"(errata-{paper.key})=\n## {paper.authors}",
-            f"*{paper.title}* {{cite:p}}`{paper.key}`. The evidence is in "
-            f"[the chapter]({paper.key}.ipynb), and all {len(paper.claims)} claims are in "
-            f"{{download}}`{paper.key}.csv <results/{paper.key}.csv>`.",
-        ]
-        listed = paper.claims.select(verdict=("corrected", "refuted", "unclear"))
-        for kind, heading in ERRATA.items():
-            # The heading gives the kind, so the entries need not repeat it.
-            group = [replace(claim, kind="") for claim in listed if _kind(claim) == kind]
-            if group:
-                blocks += [f"### {heading}", markdown(_by_location(group))]
-    return "\n\n".join(blocks)
+def _exhibits(book: Path, page: str) -> list[list[str]]:
+    rows, section = [], f"[The chapter]({page})"
+    for cell in stored.read(book / page).cells:
+        if cell.cell_type == "markdown":
+            for label, heading in stored.SECTION.findall(cell.source):
+                section = f"[{heading}]({page}#{label})"
+        elif number := cell.metadata.get("paper"):
+            downloads = [f'<a href="tables/{name}.csv">CSV</a>' for name in stored.tables(cell)]
+            rows.append([escaped(number), section, " ".join(downloads)])
+    return rows
 
 
-def _evidence(paper: Paper, claim: Claim) -> str:
-    return f"#{claim.evidence}" if claim.evidence else f"{paper.key}.ipynb"
-
-
-def _kind(claim: Claim) -> str:
-    return "unclear" if claim.verdict == "unclear" else claim.kind
-
-
-def _by_location(claims: list[Claim]) -> list[Claim]:
-    """Gather each table or theorem, but keep the chapter's order: notes refer to earlier ones."""
-    places: dict[str, list[Claim]] = {}
-    for claim in claims:
-        places.setdefault(claim.location.split(",")[0], []).append(claim)
-    return [claim for group in places.values() for claim in group]
+def _result(result: standing.Result, paper: Paper, folder: str) -> str:
+    text = derived.link(escaped(result.title), result.lead, paper.pages, folder)
+    added = escaped("; ".join(result.hypotheses))
+    return f"{text} <small>(added: {added})</small>" if added else text

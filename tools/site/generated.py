@@ -3,20 +3,23 @@
 import platform
 import re
 from collections.abc import Callable
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import yaml
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
 from pvslib import __version__
 from tools import ROOT
-from tools.site import findings, picture
+from tools.papers import papers
+from tools.site import citation, errata, findings
 
 PACKAGES = ("numpy", "scipy", "sympy", "numba", "pandas", "matplotlib", "bokeh", "jupyter-book")
+_papers = cache(papers)
 
 
+@cache
 def versions() -> str:
     """Name the versions that are producing this build."""
     installed = {package.name.lower(): package.version for package in metadata.distributions()}
@@ -26,31 +29,22 @@ def versions() -> str:
 
 
 def bibtex(repository: str) -> str:
-    """Write CITATION.cff as a BibTeX entry."""
-    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
-    fields = {
-        "author": " and ".join(f"{{{author['name']}}}" for author in citation["authors"]),
-        "title": citation["title"],
-        "year": citation["date-released"][:4],
-        "note": f"Version {citation['version']}",
-        "url": repository,
-    }
-    lines = [f"  {name:6} = {{{value}}}," for name, value in fields.items() if value]
-    return "\n".join(["```bibtex", "@misc{pvslib,", *lines, "}", "```"])
+    entry = citation.bibtex((ROOT / "CITATION.cff").read_text("utf-8"), repository)
+    return f"```bibtex\n{entry}\n```"
 
 
 def fill(app: Sphinx, docname: str, source: list[str]) -> None:
     root = Path(app.srcdir)
     parts: dict[str, Callable[[], str]] = {
-        "scorecard": lambda: findings.scorecard(findings.papers(root)),
-        "findings": lambda: findings.main_findings(findings.papers(root)),
-        "errata": lambda: findings.errata(findings.papers(root)),
+        "standings": lambda: findings.standings(_papers(root)),
+        "scorecard": lambda: findings.scorecard(_papers(root)),
+        "errata": lambda: errata.errata(_papers(root)),
+        "open_problems": lambda: findings.open_problems(_papers(root)),
+        "exhibits": lambda: findings.exhibits(_papers(root), root / "book"),
         "versions": versions,
         "bibtex": lambda: bibtex(app.config.html_theme_options["repository_url"]),
     }
     source[0] = re.sub(r"<!-- generated: (\w+) -->", lambda match: parts[match[1]](), source[0])
-    if "/_build/pulses.png" in source[0]:
-        picture.draw(root / "_build" / "pulses.png")
 
 
 def notebooks_first(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:

@@ -1,13 +1,18 @@
 """Gather every case of a paper in the form that explorer.js reads."""
 
 import itertools
+import json
 import unicodedata
+from pathlib import Path
 from typing import Any
 
+from bokeh.resources import Resources
+
 from pvslib import plots
+from tools.site.explorer import figures
 from tools.site.explorer.cases import compute, sample_times
 from tools.site.explorer.readout import readout
-from tools.site.explorer.setups import Setup, Slider
+from tools.site.explorer.setups import SETUPS, Setup, Slider
 
 CONDITION_COLOURS = (plots.PALETTE[2], plots.PALETTE[4])
 
@@ -50,3 +55,17 @@ def paper(setup: Setup) -> dict[str, Any]:
         "times": [sample_times(setup.end, period).round(6).ravel().tolist() for period in periods],
         "cases": cases,
     }
+
+
+def write(folder: Path) -> None:
+    """Write Bokeh and the data as scripts, since a page opened from disk may not fetch JSON."""
+    folder.mkdir(parents=True, exist_ok=True)
+    bokeh = Resources(mode="inline", components=["bokeh"]).js_raw
+    (folder / "bokeh.js").write_text("\n".join(bokeh), "utf-8")
+    content = {
+        "figures": figures.items(),
+        "conditionColours": CONDITION_COLOURS,
+        "papers": {setup.key: paper(setup) for setup in SETUPS},
+    }
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+    (folder / "data.js").write_text(f"window.EXPLORER = {text};\n", "utf-8")

@@ -1,0 +1,39 @@
+"""Load what every notebook needs. Only the process that kernels are forked from imports this."""
+
+import gc
+import importlib
+import io
+import os
+
+from tools.kernels import ENVIRONMENT
+
+os.environ.update(ENVIRONMENT)  # before numpy and matplotlib read it
+
+MODULES = """
+    ipykernel.kernelapp pandas scipy.integrate scipy.optimize sympy.physics.units
+    pvslib.claims pvslib.notebook pvslib.plots pvslib.reference pvslib.search
+"""
+
+
+def exercise() -> None:
+    """numba, sympy and matplotlib load much of themselves on first use."""
+    import sympy as sp
+    from matplotlib.figure import Figure
+
+    from pvslib import infection_free, reproduction_number, simulate
+    from tools.picture import MODEL, PARAMS
+
+    params = PARAMS | {"T": 2}
+    simulate(MODEL, params, {"S": 0.5, "I": 0.1}, 1)
+    reproduction_number(MODEL, params)
+    infection_free(MODEL)
+    sp.core.cache.clear_cache()
+    figure = Figure()
+    figure.add_subplot(title="$R_0$")
+    figure.savefig(io.BytesIO())
+
+
+for module in MODULES.split():
+    importlib.import_module(module)
+exercise()
+gc.freeze()
