@@ -17,6 +17,7 @@ parts:
   - caption: "Appendix: the audits"
     chapters:
       - file: book/audits/meng
+      - file: book/audits/barik
       - file: book/audits/jian
       - file: book/audits/chahrazed
   - caption: Reference

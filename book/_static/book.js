@@ -16,7 +16,19 @@ function fitDisplayedMathematics() {
   });
 }
 
+// A wide table shrinks too, if that lets it show whole and legible. Otherwise it scrolls.
+function fitTables() {
+  for (const table of document.querySelectorAll("article table.table")) {
+    const fits = () => table.offsetWidth <= table.parentElement.clientWidth;
+    for (const size of ["", "0.8rem", "0.75rem", "0.7rem", "0.65rem", ""]) {
+      table.style.fontSize = size;
+      if (fits()) break;
+    }
+  }
+}
+
 function fitMathematics() {
+  fitTables();
   markWideMathematics();
   fitDisplayedMathematics();
 }

@@ -128,17 +128,15 @@ def latex(value: Any, digits: int = 4) -> str:
     if not isinstance(value, sp.Basic | sp.MatrixBase):
         text = re.sub(r"e(-?\d+)", r" \\times 10^{\1}", number(value, digits))
         return text.replace(",", "{,}").replace("∞", r"\infty")
-    rounded = {x: sp.Float(number(x, digits), 15) for x in value.atoms(sp.Float)}
-    with sp.evaluate(False):
-        value = value.xreplace(rounded)
+    if rounded := {x: sp.Float(number(x, digits), 15) for x in value.atoms(sp.Float)}:
+        with sp.evaluate(False):  # which empties sympy's cache, so only when it is needed
+            value = value.xreplace(rounded)
     return str(_Printer().doprint(value))
 
 
 def aligned(rows: Sequence[Sequence[Any]], digits: int = 4) -> str:
     """Write rows (a, b, c) as a = b = c. Long sums break, and their long parts get names."""
-    taken = "".join(latex(side, digits) for row in rows for side in row)
-    letter = next((c for c in "uwhgcy" if f"{c}_" not in taken), "xi")
-    names = (sp.Symbol(f"{letter}_{n}") for n in count(1))
+    names = _unused_names(rows, digits)
     parts: dict[Any, Any] = {}
     lines = []
     for left, *rights in rows:
@@ -153,6 +151,12 @@ def aligned(rows: Sequence[Sequence[Any]], digits: int = 4) -> str:
         start = "" if index else r"\text{where}\quad "
         lines.append(f"{start}{latex(name)} &= {_broken(part, parts, names, digits)}")
     return r"\begin{aligned}" + r" \\[4pt] ".join(lines) + r"\end{aligned}"
+
+
+def _unused_names(rows: Sequence[Sequence[Any]], digits: int) -> Iterator[Any]:
+    taken = "".join(latex(side, digits) for row in rows for side in row)
+    letter = next((c for c in "uwhgcy" if f"{c}_" not in taken), "xi")
+    yield from (sp.Symbol(f"{letter}_{n}") for n in count(1))
 
 
 def _broken(expr: Any, parts: dict[Any, Any], names: Iterator[Any], digits: int) -> str:

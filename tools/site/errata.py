@@ -1,5 +1,6 @@
 """The errata, as Markdown: what is corrected, refuted or unclear, by paper and by cause."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -65,10 +66,18 @@ def _group(claims: list[Claim], paper: Paper) -> list[str]:
         )
         for claim in claims
     ]
-    counts = report.tally(Counter(claim.verdict for claim in claims))
+    counts = Counter(claim.verdict for claim in claims)
+    badges = " ".join(report.badge(verdict, f"{n} {verdict}") for verdict, n in counts.items())
+    places = dict.fromkeys(_place(claim) for claim in claims)
+    summary = f"{badges}{report.DASH} {escaped('; '.join(places))}"
     opening = '<details class="entries"><summary>'
-    folded = [opening, counts, "</summary>", report.markdown(entries), "</details>"]
+    folded = [opening, summary, "</summary>", report.markdown(entries), "</details>"]
     return [f"{explanation} {affected}".strip(), *folded]
+
+
+def _place(claim: Claim) -> str:
+    """The location up to its first comma outside mathematics and brackets."""
+    return re.findall(r"(?:\$[^$]*\$|\([^)]*\)|[^,])+", claim.location)[0]
 
 
 def _kind(claim: Claim) -> str:

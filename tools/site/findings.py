@@ -19,7 +19,7 @@ def standings(papers: list[Paper], folder: str = "") -> str:
         results, lines = standing.results(paper.claims), []
         for name in standing.STANDINGS:
             if links := [_result(r, paper, folder) for r in results if r.standing == name]:
-                lines.append(f"- {derived.standing_badge(name)}{report.DASH} {'; '.join(links)}")
+                lines.append(f"- {derived.standing_badge(name)}{report.DASH} {' '.join(links)}")
         lines += [
             f"- {report.badge(claim.verdict)}{report.DASH} "
             + derived.link(report.sentence(claim.finding), claim, paper.pages, folder)
@@ -79,5 +79,6 @@ def _exhibits(book: Path, page: str) -> list[list[str]]:
 
 def _result(result: standing.Result, paper: Paper, folder: str) -> str:
     text = derived.link(escaped(result.title), result.lead, paper.pages, folder)
-    added = escaped("; ".join(result.hypotheses))
-    return f"{text} <small>(added: {added})</small>" if added else text
+    if result.failures or not result.hypotheses:
+        return f"{text}."
+    return f'<span class="amended">{text}, adding: {escaped("; ".join(result.hypotheses))}.</span>'
