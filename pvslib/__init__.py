@@ -23,7 +23,7 @@ from pvslib._thresholds.linearise import ThresholdError
 from pvslib._thresholds.orbit import PeriodicOrbit, periodic_orbit
 from pvslib._thresholds.thresholds import critical_value, growth_rate, reproduction_number
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Ensemble",

@@ -1,13 +1,15 @@
 """A second solver, to confirm what `simulate` finds.
 
-It is scipy's DOP853 by the method of steps, on equations that sympy lambdifies. It shares no
-numerical code with `simulate`, so the two are unlikely to be wrong in the same way.
+It is scipy's DOP853 by the method of steps, on equations that sympy's own printer turns into code.
+With `simulate` it shares the reading of the arguments, and the search for switches and bursts in
+``t``. It shares no code that steps, lists pulses, evaluates the flow or reads the past, so the two
+are unlikely to be wrong in the same way.
 """
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -20,9 +22,13 @@ from scipy.integrate import DOP853
 from scipy.optimize import brentq
 
 from pvslib._model import checks
-from pvslib._model.model import Model, Params, require_model
+from pvslib._model.model import Model, Params
+from pvslib._model.printing import lambdified
+from pvslib._model.schedule import SAME_TIME
+from pvslib._model.switches import Landmarks, forgiving
 from pvslib._model.terms import delay_of, t
-from pvslib._solver.solution import SimulationError, State
+from pvslib._solver.course import Course, Past, Trail, value_at
+from pvslib._solver.solution import SimulationError, Solution, State
 
 __all__ = ["ReferenceSolution", "simulate_reference"]
 
@@ -49,13 +55,14 @@ class ReferenceSolution:
         The times of the pulses.
     """
 
-    def __init__(self, names: tuple[str, ...], steps: _Steps) -> None:
+    def __init__(self, names: tuple[str, ...], steps: _Steps, trail: Trail | None = None) -> None:
         self.names = names
         self.t_end = steps.edges[-1]
-        self.pulse_times = np.array(steps.pulse_times)
+        self.pulse_times = np.unique(steps.pulse_times)
         self._edges = np.array(steps.edges)
         self._pieces = np.array(steps.pieces).reshape(-1, len(names), 8)
-        self._last = steps.state
+        self._first, self._last = steps.first, steps.state
+        self._trail, self._period = trail, steps.cycle
 
     def __call__(self, times: ArrayLike, side: str = "left") -> State:
         """Return each compartment at `times`: before a pulse, or after it with ``"right"``."""
@@ -72,6 +79,8 @@ class ReferenceSolution:
         low, high = self._edges[index[inside]], self._edges[index[inside] + 1]
         x = np.clip(2 * (at[inside] - low) / (high - low) - 1, -1, 1)
         values[inside] = poly.polyval(x, self._pieces[index[inside]].T, tensor=False).T
+        if side == "left":
+            values[at == 0] = self._first
         columns = np.moveaxis(values, -1, 0) if at.ndim else values.tolist()
         return State(zip(self.names, columns, strict=True))
 
@@ -125,7 +134,7 @@ class ReferenceSolution:
 def simulate_reference(
     model: Model,
     params: Params,
-    history: Params,
+    history: Params | Solution | ReferenceSolution,
     t_end: float,
     *,
     start: Params | None = None,
@@ -139,7 +148,7 @@ def simulate_reference(
     Parameters
     ----------
     model, params, history, t_end, start, breaks
-        As in `simulate`.
+        As in `simulate`. A run to go on from may be of either solver.
     rtol, atol : float
         The error allowed in a step. It is relative by default, so a tiny I keeps its digits.
     max_steps : int
@@ -164,73 +173,77 @@ def simulate_reference(
     >>> round(run(2.0)["u"], 9)
     -0.5
     """
-    require_model(model)
-    values = list(model.values(params).values())
-    t_end, rtol = checks.positive(t_end, "t_end"), checks.positive(rtol, "rtol")
+    course = Course(model, params, history, t_end, start, breaks)
+    begin, t_end, values = course.begin, course.end, list(course.values.values())
+    rtol, max_steps = checks.positive(rtol, "rtol"), checks.count(max_steps, "max_steps")
     if checks.number(atol, "atol") < 0:
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
-    max_steps = checks.count(max_steps, "max_steps")
-    flow, gross, pulse, timing = _functions(model)
-    period, *delays = map(float, timing(values))
-    if period <= 0 or min(delays, default=0) < 0:
-        raise ValueError("params must make the period positive, and no delay negative.")
-    if max(t_end / period, t_end / min(filter(None, delays), default=math.inf)) > max_steps:
+    delays = course.schedule.delays
+    if (t_end - begin) / min([math.inf, *filter(None, delays), *course.schedule.every]) > max_steps:
         raise ValueError(
             f"t_end = {t_end:g} spans more than max_steps = {max_steps} periods or shortest "
             "delays; shorten the run or raise max_steps."
         )
 
-    given = checks.by_name(history, model.names, "history", "compartment")
-    past = [_as_function(given[name], f"history[{name!r}]") for name in model.names]
-    first = checks.by_name(start or {}, model.names, "start", "compartment", complete=False)
-    state = [
-        checks.number(first[name], f"start[{name!r}]") if name in first else before(0.0)
-        for name, before in zip(model.names, past, strict=True)
-    ]
-    lags = [
-        (model.compartments.index(x.func), d) for x, d in zip(model.lagged, delays, strict=True)
-    ]
-    steps = _Steps(flow, gross, values, lags, past, np.array(state))
-    pulses = period * np.arange(1, t_end / period * (1 + _SAME_TIME) // 1 + 1 if model.pulse else 1)
-    jumps = [0.0, *(checks.number(time, "breaks") for time in breaks)]
-
+    flow, gross, effects, landmarks = _functions(model)
+    steps = _Steps(flow, gross, course)
+    max_steps += len(steps.pieces)
+    pulses = _pulses(course)
+    jumps = np.sort(np.concatenate([course.breaks, [*pulses], *landmarks(values, begin, t_end)]))
+    trouble = ""
     with np.errstate(all="ignore"):
-        for stop, is_pulse in _stops(pulses, jumps, delays, t_end):
-            trouble = steps.advance(stop, rtol, atol, max_steps)
-            if is_pulse and not trouble:
-                after = _evaluate(pulse, stop, steps.state.tolist(), [], values)
-                if np.isfinite(after).all():
-                    steps.state = after
-                    steps.pulse_times.append(stop)
-                else:
+        for stop in _stops(pulses, jumps, delays, begin, t_end):
+            acted: list[int] = []
+            if stop > begin:
+                trouble = steps.advance(stop, rtol, atol, max_steps)
+            for k in () if trouble else pulses.get(stop, ()):
+                after = _evaluate(effects[k], stop, steps.state.tolist(), [], values)
+                if not np.isfinite(after).all():
                     trouble = "the pulse gives a value that is not finite"
+                    break
+                steps.state = after
+                steps.pulse_times.append(stop)
+                acted.append(k)
             if trouble:
-                so_far: Any = ReferenceSolution(model.names, steps)
-                message = f"The run stopped at t = {so_far.t_end:.6g}: {trouble}."
-                raise SimulationError(message, so_far.t_end, so_far)
-    return ReferenceSolution(model.names, steps)
+                break
+    run: Any = ReferenceSolution(model.names, steps, course.trail(jumps, steps.edges[-1], acted))
+    if trouble:
+        raise SimulationError(f"The run stopped at t = {run.t_end:.6g}: {trouble}.", run.t_end, run)
+    return run
 
 
 class _Steps:
     """The steps taken so far, from which the next ones read their delayed terms."""
 
-    def __init__(
-        self,
-        flow: Callable[..., Any],
-        gross: Callable[..., Any],
-        values: list[float],
-        lags: list[tuple[int, float]],
-        past: list[Callable[[float], float]],
-        state: Array,
-    ) -> None:
-        self.flow, self.gross, self.values, self.lags, self.past = flow, gross, values, lags, past
-        self.state = state
+    def __init__(self, flow: Callable[..., Any], gross: Callable[..., Any], course: Course) -> None:
+        model, delays = course.model, course.schedule.delays
+        self.flow, self.gross, self.values = flow, gross, list(course.values.values())
+        self.lags = [
+            (model.compartments.index(x.func), delays[model.delays.index(delay_of(x))])
+            for x in model.lagged
+        ]
+        self.past: list[Past] = course.pasts
+        self.first = self.state = np.array(course.state)
+        self.cycle = course.schedule.cycle
         self.edges = [0.0]
         self.pieces: list[list[list[float]]] = []
         self.pulse_times: list[float] = []
-        self._longest = min((delay for _, delay in lags if delay), default=math.inf)
+        if course.earlier:
+            self._take_over(course.earlier, model.names)
+        self._longest = min(filter(None, delays), default=math.inf)
         self._step = 1e-4
         self._inside = (0.0, 0.0)
+
+    def _take_over(self, run: Any, names: Sequence[str]) -> None:
+        columns = [run.names.index(name) for name in names]
+        if isinstance(run, Solution):  # quartics on [0, 1]
+            edges = run._times[1:-1]
+            pieces = run._pieces[1:-1] @ (_FIT @ poly.polyvander((_NODES + 1) / 2, 4)).T
+        else:
+            edges, pieces = run._edges, run._pieces
+        self.edges, self.pieces = edges.tolist(), pieces[:, columns].tolist()
+        self.first = np.array([run(0.0)[name] for name in names])
+        self.pulse_times = run.pulse_times.tolist()
 
     def advance(self, stop: float, rtol: float, atol: float, max_steps: int) -> str:
         """Step to `stop`, before which nothing jumps. Return what went wrong, if anything."""
@@ -273,7 +286,7 @@ class _Steps:
             if delay == 0:
                 delayed.append(now[i])
             elif inner <= delay or not self.pieces:
-                delayed.append(self.past[i](min(inner - delay, 0.0)))
+                delayed.append(value_at(self.past[i], min(inner - delay, 0.0)))
             else:
                 k = min(bisect_right(edges, inner - delay), len(self.pieces)) - 1
                 x = 2 * (time - delay - edges[k]) / (edges[k + 1] - edges[k]) - 1
@@ -292,22 +305,21 @@ def _evaluate(function: Any, time: float, state: list[float], *rest: list[float]
 
 
 @lru_cache(maxsize=64)
-def _functions(model: Model) -> tuple[Callable[..., Any], ...]:
-    """Lambdify the flow, the size of its terms, the pulse, and the period with the delays."""
+def _functions(model: Model) -> tuple[Any, ...]:
+    """Lambdify the flow, the size of its terms and each pulse, and prepare the landmarks."""
     groups = ([c(t) for c in model.compartments], model.lagged, model.parameters)
     plain = {term: sp.Dummy(real=True) for group in groups for term in group}
     state, lagged, parameters = ([plain[term] for term in group] for group in groups)
-
-    def function(arguments: list[Any], expressions: Iterable[Any]) -> Any:
-        body = [sp.sympify(expr).xreplace(plain) for expr in expressions]
-        return sp.lambdify(arguments, body, ["math", "scipy"], cse=False)
-
-    everything = [t, state, lagged, parameters]
+    flow = [rate.xreplace(plain) for rate in model.flow.values()]
+    effects = (
+        [forgiving(pulse.effect.get(c, c(t))).xreplace(plain) for c in model.compartments]
+        for pulse in model.pulses
+    )
     return (
-        function(everything, model.flow.values()),
-        function(everything, (_gross(rate.xreplace(plain)) for rate in model.flow.values())),
-        function([t, state, [], parameters], (model.pulse.get(c, c(t)) for c in model.flow)),
-        function([parameters], [model.period if model.pulse else sp.oo, *map(delay_of, groups[1])]),
+        lambdified([t, state, lagged, parameters], flow),
+        lambdified([t, state, lagged, parameters], [*map(_gross, flow)]),
+        [lambdified([t, state, [], parameters], effect) for effect in effects],
+        Landmarks(model.flow.values(), model.parameters),
     )
 
 
@@ -318,30 +330,44 @@ def _gross(expr: Any) -> Any:
     return abs(expr) if expr.is_Number else sp.Abs(expr, evaluate=False)
 
 
-def _as_function(value: Any, what: str) -> Callable[[float], float]:
-    if isinstance(value, sp.Expr) and {s.name for s in value.free_symbols} == {"t"}:
-        value = sp.lambdify(list(value.free_symbols), value, ["math", "scipy"])
-    if callable(value) and not isinstance(value, sp.Expr):
-        return lambda time: checks.number(value(time), what)
-    constant = checks.number(value, what)
-    return lambda time: constant
+def _pulses(course: Course) -> dict[float, list[int]]:
+    """Return each instant at which pulses fall, with their positions in the model's list."""
+    begin, end, schedule = course.begin, course.end, course.schedule
+    falls = []
+    for k, (every, times) in enumerate(zip(schedule.every, schedule.firsts, strict=True)):
+        if every < math.inf:
+            turns = range(max(0, int((begin - times[0]) / every)), int(end / every) + 2)
+            times = tuple(times[0] + turn * every for turn in turns)
+        falls += [(time, k) for time in times]
+    instants: dict[float, list[int]] = {begin: []}
+    instant = begin
+    for time, k in sorted(falls):
+        if begin * (1 - SAME_TIME) <= time <= end * (1 + SAME_TIME):
+            if time > instant * (1 + SAME_TIME):
+                instant = end if time > end * (1 - _SAME_TIME) else time
+            insort(instants.setdefault(instant, []), k)
+    instants[begin] = course.still_due(instants[begin])
+    return instants
 
 
 def _stops(
-    pulses: Array, jumps: Sequence[float], delays: Sequence[float], t_end: float
-) -> list[tuple[float, bool]]:
-    """List the times at which something jumps, each with whether a pulse falls there."""
+    pulses: Iterable[float],
+    jumps: Array,
+    delays: Sequence[float],
+    begin: float,
+    end: float,
+) -> list[float]:
+    """List the times at which something jumps; those of the pulses are kept exactly."""
     echoes = {0.0}
     for _ in range(_ECHOES):
         if len(echoes) < _MOST_ECHOES:
             echoes |= {echo + delay for echo in echoes for delay in delays}
-    others = np.add.outer([*pulses, *jumps], list(echoes)).ravel()
-    candidates = [(min(time, t_end), True) for time in pulses.tolist()]
-    candidates += [(time, False) for time in others.tolist() if 0 < time < t_end]
-    stops = [(0.0, False)]
-    for time, is_pulse in sorted([*candidates, (t_end, False)]):
-        if time - stops[-1][0] > _SAME_TIME * time:
-            stops.append((time, is_pulse))
-        elif is_pulse or time == t_end:
-            stops[-1] = (time, is_pulse or stops[-1][1])
-    return stops[1:]
+    others = np.add.outer(jumps, list(echoes)).ravel()
+    exact = {*pulses, end}
+    stops = [begin]
+    for time in sorted({*exact, *others[(others > begin) & (others < end)].tolist()})[1:]:
+        if time - stops[-1] > _SAME_TIME * time or {time, stops[-1]} <= exact:
+            stops.append(time)
+        elif time in exact:
+            stops[-1] = time
+    return stops

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import scipy.special
+import scipy
 import sympy as sp
 from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
@@ -83,14 +83,14 @@ class Writer:
 
     def _operation(self, expr: Any, guarded: bool) -> str:
         if expr.is_Mul:
-            return self._product(in_range(expr), guarded)
+            return self._product(self._operands(expr, guarded), guarded)
+        if expr.is_Add:
+            return " + ".join(self.write(x, guarded) for x in self._operands(expr, guarded))
         if isinstance(expr, sp.Piecewise):
             return self._cases(expr.args)
         if isinstance(expr, sp.ITE):
             return self.write(expr.to_nnf(), guarded)
         args = [self.write(argument, guarded) for argument in expr.args]
-        if expr.is_Add:
-            return " + ".join(args)
         if expr.is_Pow:
             if expr.exp.is_Integer and 1 < expr.exp < 64:
                 return f"{args[0]} ** {expr.exp}"
@@ -102,6 +102,9 @@ class Writer:
         if expr.func in _FOLDED:
             return functools.reduce(_FOLDED[expr.func][self._arrays].format, args)
         return _template(expr.func, len(args), self._arrays).format(*args)
+
+    def _operands(self, expr: Any, guarded: bool) -> list[Any]:
+        return list(in_range(expr) if expr.is_Mul else expr.args)
 
     def _product(self, factors: Iterable[Any], guarded: bool) -> str:
         above, below = [], []

@@ -67,27 +67,35 @@ class Schedule:
             for first in firsts
         )
 
-    def until(
-        self, end: float, after: float | None = None
-    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        """Return the times of the pulses up to `end`, and their positions in `model.pulses`.
+    @property
+    def cycle(self) -> float:
+        """The period of the long run; failing that, the longest period; infinite if none."""
+        periods = [x for x in (self.season, *self.every) if x and x < math.inf]
+        return (_common(periods) or max(periods)) if periods else math.inf
 
-        They are in acting order, and those at one instant have exactly the same time. One at
-        `end` is included, and one at `after` is not.
+    def until(
+        self, end: float, start: float = 0.0
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Return the times of the pulses from `start` to `end`, and their positions in the list.
+
+        They are in acting order, and those at one instant have exactly the same time.
         """
-        low, high = -1.0 if after is None else after * (1 + SAME_TIME), end * (1 + SAME_TIME)
+        low, high = start * (1 - SAME_TIME), end * (1 + SAME_TIME)
         series = []
         for every, firsts in zip(self.every, self.firsts, strict=True):
-            if every < math.inf:
-                first = firsts[0]
-                turns = np.arange(max(0.0, (low - first) // every), (high - first) // every + 2)
-                times = (turns + 1) * every if first == every else first + turns * every
+            if every == math.inf:
+                series.append(np.sort([date for date in firsts if low <= date <= high]))
+                continue
+            first = firsts[0]
+            least, most = max(0, math.ceil((low - first) / every)), (high - first) // every
+            if first == every:  # a whole multiple is rounded once
+                series.append(np.arange(least + 1, most + 2) * every)
             else:
-                times = np.sort(firsts)
-            series.append(
-                times[times.searchsorted(low, "right") : times.searchsorted(high, "right")]
-            )
-        times, which = _merged(series, 0.0)
+                series.append(first + np.arange(least, most + 1) * every)
+        if len(series) == 1 and self.every[0] < math.inf:
+            times, which = series[0], np.zeros(len(series[0]), dtype=np.int64)
+        else:
+            times, which = _merged(series, 0.0)
         return np.minimum(times, end), which
 
     def long_run(self, *seasons: float) -> LongRun:
@@ -152,8 +160,6 @@ def _nearby(others: Sequence[float], odd: float) -> list[float]:
 
 def _merged(series: list[Any], scale: float) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Sort the times of all pulses; those at one instant go in the order of the list."""
-    if len(series) == 1 and not (np.diff(series[0]) <= SAME_TIME * series[0][1:]).any():
-        return series[0], np.zeros(len(series[0]), dtype=np.int64)
     times = np.concatenate([[], *series])
     which = np.repeat(np.arange(len(series), dtype=np.int64), [len(x) for x in series] or 0)
     order = times.argsort(kind="stable")

@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
 
 from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
+from pvslib._solver import course as _course
 from pvslib._solver import ensemble_kernel
-from pvslib._solver import history as _history
 from pvslib._solver.codegen import compiled
 from pvslib._solver.kernel import Floats
-from pvslib._solver.solution import NegativeCompartmentWarning
+from pvslib._solver.solution import NegativeCompartmentWarning, Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_STEPS = 2_000_000
 _MAX_VALUES = 200_000_000  # 1.6 GB
+_STEPS_IN_BURST = 32  # at the least, from one edge about a burst to the next
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,8 @@ class Ensemble:
             The level of Student's interval. It covers the sampling error, and neither the
             error of the step nor a transient that is left in the window.
         """
+        from scipy.special import stdtrit
+
         if not 0 < checks.number(confidence, "confidence") < 1:
             raise ValueError(f"confidence is {confidence}; give a share, such as 0.95.")
         if len(self.blew_up) < 2:
@@ -138,7 +140,7 @@ class Ensemble:
 
     def _window(self, start: float | None, end: float | None) -> list[int]:
         end = self.times[-1] if end is None else checks.number(end, "end")
-        start = end / 2 if start is None else checks.number(start, "start")
+        start = (self.times[0] + end) / 2 if start is None else checks.number(start, "start")
         slack = 1e-12 * self.times[-1]
         times, indices = np.unique(self.times, return_index=True)
         inside = (times >= start - slack) & (times <= end + slack)
@@ -157,7 +159,7 @@ class Ensemble:
 def simulate_ensemble(
     model: Model,
     params: Params,
-    history: Params,
+    history: Params | Solution,
     t_end: float,
     *,
     dt: float,
@@ -170,14 +172,15 @@ def simulate_ensemble(
 ) -> Ensemble:
     """Draw paths of a model with ``noise``, read in Itô's sense.
 
-    The scheme is Platen's explicit one, with steps that end on each pulse and its first echoes.
+    The scheme is Platen's explicit one. Its steps end on each pulse and its first echoes, and
+    are shortened within a narrow burst.
     Its strong order is 1 for one Wiener process whose factors hold no delayed term, 1/2 in
     general, and 2 as the noise vanishes. There is no error control: halve `dt` to check a result.
 
     Parameters
     ----------
     model, params, history, t_end, start, breaks
-        As in `simulate`.
+        As in `simulate`. If `history` is a run, the paths and their record begin at its end.
     dt : float
         The longest step. It cannot exceed the shortest delay above zero.
     paths, seed : int
@@ -208,52 +211,51 @@ def simulate_ensemble(
     require_model(model)
     if not model.noise:
         raise ValueError("model has no noise; add it with model.replace(noise=...), or simulate.")
-    values = model.values(params)
-    pasts = _history.read_history(model, history)
-    state = _history.read_start(model, pasts, start)
-    t_end, dt = checks.positive(t_end, "t_end"), checks.positive(dt, "dt")
-    paths = checks.count(paths, "paths")
+    course = _course.Course(model, params, history, t_end, start, breaks)
+    begin, t_end, state = course.begin, course.end, course.state
+    dt, paths = checks.positive(dt, "dt"), checks.count(paths, "paths")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed is {seed!r}; give a whole number that is not negative.")
-    code = compiled(model)
-    numbers = code.numbers(values)
-    if dt > (shortest := min(filter(None, numbers.delays), default=math.inf)):
+    delays = course.schedule.delays
+    if dt > (shortest := min(filter(None, delays), default=math.inf)):
         raise ValueError(f"dt is {dt:g}, longer than a delay; give {shortest:g} or less.")
-    if t_end / min(dt, numbers.period) > _MAX_STEPS:
+    if (t_end - begin) / min([dt, *course.schedule.every]) > _MAX_STEPS:
         raise ValueError(f"t_end and dt make over {_MAX_STEPS} steps; shorten the run or raise dt.")
+    code = compiled(model)
+    constants = code.constants(course.values, delays)
 
     lean = 1e-14 * t_end  # closer times differ by rounding alone
-    pulses: Any = numbers.period * np.arange(1, int((t_end + lean) / numbers.period) + 1)
-    times, sides = _recorded(times, pulses, t_end, lean)
+    pulses, kinds = course.pulses(_MAX_STEPS, "shorten the run")
+    times, sides = _recorded(times, np.unique(pulses), begin, t_end, lean)
     n = len(state)
     if paths * len(times) * n > _MAX_VALUES:
         raise ValueError(f"paths and times make over {_MAX_VALUES} values; ask for fewer of one.")
-    jumps = [0.0, *pulses, *code.switches(values, t_end), *_numbers(breaks, "breaks")]
-    grid = _grid(np.append(np.add.outer(jumps, [0.0, *numbers.delays]), times), t_end, dt, lean)
-    is_pulse = np.zeros(len(grid), dtype=bool)
-    is_pulse[_nearest(grid, pulses)] = True
-    columns = _nearest(grid, times)
-    lags = [(pasts[i], numbers.delays[d]) for i, d in code.lagged]
+    switches, bursts = code.landmarks(course.values.values(), begin, t_end)
+    jumps = np.concatenate([course.breaks, pulses, switches, _within(bursts, dt)])
+    grid = _grid(np.append(np.add.outer(jumps, [0.0, *delays]), times), begin, t_end, dt, lean)
+    pulse_steps, columns = _nearest(grid, pulses), _nearest(grid, times)
+    lags = [(_past(course, i), delays[d]) for i, d in code.lagged]
     cells, weights = _lookups(grid, lags, lean)
 
     recorded = np.empty((paths, len(times), n))
-    first_negative = np.tile(np.where(np.array(state) < 0, 0.0, math.nan), (paths, 1))
+    first_negative = np.tile(np.where(np.array(state) < 0, begin, math.nan), (paths, 1))
     blew_up = np.full(paths, math.nan)
     path = np.empty((len(grid), 2, n))
-    path[0] = state
     work = np.zeros((ensemble_kernel.WORK_ROWS, max(2 * n, n * len(model.noise), len(lags))))
     for number, stream in enumerate(np.random.SeedSequence(seed).spawn(paths)):
         normals = np.random.default_rng(stream).standard_normal((len(grid) - 1, len(model.noise)))
+        path[0] = state
         with np.errstate(all="ignore"):  # as plain Python, a blow-up overflows
             finite = ensemble_kernel.advance(
-                code.callback.handle, numbers.constants, code.lagged, grid, is_pulse,
+                code.callback.handle, constants, code.lagged, grid, pulse_steps, kinds,
                 cells, weights, lean, normals, path, first_negative[number], work,
             )  # fmt: skip
         if finite < len(grid):
             path[finite:], blew_up[number] = math.nan, grid[finite]
         recorded[number] = path[columns, sides]
 
-    ensemble = Ensemble(model.names, times, recorded, first_negative, blew_up, numbers.period)
+    cycle = course.schedule.cycle if any(map(math.isfinite, course.schedule.every)) else math.inf
+    ensemble = Ensemble(model.names, times, recorded, first_negative, blew_up, cycle)
     if warn:
         for name, when in ensemble.turned_negative.items():
             _warn(f"{name} turns negative", when, NegativeCompartmentWarning)
@@ -269,31 +271,48 @@ def _warn(what: str, when: Floats, category: type[Warning]) -> None:
         )
 
 
-def _numbers(given: Any, argument: str) -> list[float]:
-    if isinstance(given, str) or not np.iterable(given):
-        raise ValueError(f"{argument} is {given!r}; give a list of times.")
-    return [checks.number(time, f"an entry of {argument}") for time in given]
+def _past(course: _course.Course, i: int) -> _course.Past:
+    """Return compartment `i` before the paths begin."""
+    run, name, past = course.earlier, course.model.names[i], course.pasts[i]
+    if run is None:
+        return past
+    return lambda time: run(time)[name] if time > 0 else _course.value_at(past, time)
 
 
-def _recorded(given: Any, pulses: Floats, t_end: float, lean: float) -> tuple[Floats, Any]:
+def _within(bursts: Floats, dt: float) -> Floats:
+    """Return the stops that the edges about bursts call for, where `dt` is too long for them."""
+    narrow = np.diff(bursts) < _STEPS_IN_BURST * dt
+    return np.linspace(bursts[:-1][narrow], bursts[1:][narrow], _STEPS_IN_BURST + 1).ravel()
+
+
+def _recorded(
+    given: Any, pulses: Floats, begin: float, t_end: float, lean: float
+) -> tuple[Floats, Any]:
     """Return the times to record, and for each 1 if it is read after the pulse, else 0."""
     if given is None:
         shown = pulses[:: math.ceil(len(pulses) / 200) or 1]
-        even = np.linspace(0, t_end, 401)
+        even = np.linspace(begin, t_end, 401)
         even = even[np.all(np.abs(np.subtract.outer(even, shown)) > lean, axis=1)]
         times = np.minimum(np.sort(np.concatenate([even, shown, shown])), t_end)
     else:
-        times = np.array(_numbers(given, "times"))
-        if not len(times) or times[0] < 0 or times[-1] > t_end + lean or any(np.diff(times) <= 0):
-            raise ValueError(f"times must increase, and lie from 0 to t_end = {t_end:g}.")
+        times = np.array(_course.times(given, "times"))
+        if (
+            not len(times)
+            or times[0] < begin
+            or times[-1] > t_end + lean
+            or any(np.diff(times) <= 0)
+        ):
+            raise ValueError(f"times must increase, and lie from {begin:g} to t_end = {t_end:g}.")
     return times, (np.diff(times, prepend=-1) == 0).astype(int)
 
 
-def _grid(stops: Floats, t_end: float, dt: float, lean: float) -> Floats:
+def _grid(stops: Floats, begin: float, t_end: float, dt: float, lean: float) -> Floats:
     """Divide the time between each stop and the next into equal steps of `dt` at most."""
-    stops = np.unique([0.0, *stops[(stops > 0) & (stops < t_end - 4 * lean)], t_end])
+    stops = np.unique([begin, *stops[(stops > begin) & (stops < t_end - 4 * lean)], t_end])
     stops = stops[np.diff(stops, prepend=-math.inf) > 4 * lean]
     counts = np.ceil((np.diff(stops) - lean) / dt).astype(int)
+    if counts.sum() > 2 * _MAX_STEPS:
+        raise ValueError("The pulses, switches and bursts make too many steps; shorten the run.")
     return np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), stops)
 
 
@@ -302,7 +321,7 @@ def _nearest(grid: Floats, times: Floats) -> NDArray[np.intp]:
 
 
 def _lookups(
-    grid: Floats, lags: list[tuple[_history.Past, float]], lean: float
+    grid: Floats, lags: list[tuple[_course.Past, float]], lean: float
 ) -> tuple[NDArray[np.int64], Floats]:
     """Find the step that each delayed term falls in, and where, for both ends of every step."""
     ends = np.column_stack([grid[:-1] + 2 * lean, grid[1:] - 2 * lean])

@@ -34,7 +34,8 @@ def advance(
     constants: Any,
     lagged: Any,
     grid: Any,
-    is_pulse: Any,
+    pulse_steps: Any,
+    pulse_kinds: Any,
     cells: Any,
     weights: Any,
     lean: float,
@@ -48,8 +49,25 @@ def advance(
     drift, noise, z, trial, up, down, later = (
         work[0], work[1], work[2], work[3], work[4], work[5], work[6],
     )  # fmt: skip
-    for k in range(len(grid) - 1):
-        y, new, after = path[k, 1], path[k + 1, 0], path[k + 1, 1]
+    done = 0
+    for k in range(len(grid)):
+        before, y = path[k, 0], path[k, 1]
+        for i in range(n):
+            y[i] = before[i]
+        while done < len(pulse_steps) and pulse_steps[done] == k:
+            call(handle, PULSE + pulse_kinds[done], grid[k], y, z, constants, trial)
+            for i in range(n):
+                y[i] = trial[i]
+            done += 1
+        for i in range(n):
+            if not (math.isfinite(before[i]) and math.isfinite(y[i])):
+                return k
+            if min(before[i], y[i]) < 0 and math.isnan(first_negative[i]):
+                first_negative[i] = grid[k]
+        if k + 1 == len(grid):
+            break
+
+        new = path[k + 1, 0]
         h = grid[k + 1] - grid[k]
         root = math.sqrt(h)
         begin, end = grid[k] + lean, grid[k + 1] - lean  # what jumps is read from the inner side
@@ -78,14 +96,4 @@ def advance(
                 j = w * n + i
                 mean, spread = up[j] + down[j] + 2 * noise[j], up[j] - down[j]
                 new[i] += root * (mean * x + spread * (x * x - 1)) / 4
-
-        if is_pulse[k + 1]:
-            call(handle, PULSE, grid[k + 1], new, z, constants, after)
-        for i in range(n):
-            if not is_pulse[k + 1]:
-                after[i] = new[i]
-            if not (math.isfinite(new[i]) and math.isfinite(after[i])):
-                return k + 1
-            if min(new[i], after[i]) < 0 and math.isnan(first_negative[i]):
-                first_negative[i] = grid[k + 1]
     return len(grid)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,17 @@ except ImportError:
 else:
     COMPILED = not numba.config.DISABLE_JIT
 
+# numba notices a change to a function's own file only, yet compiles in constants and functions
+# from the others. So the name under which it caches a function holds a digest of them all.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
 
 def njit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` once and cache it on disk. It must not allocate arrays."""
     if not COMPILED:
         return function
+    function.__qualname__ += f"_{_DIGEST}"
     # Counting references to array views would cost more than the arithmetic of a step.
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
     try:

@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 
 from pvslib._solver.codegen import FLOW, PULSE
 from pvslib._solver.jit import call, njit
+from pvslib._solver.stops import next_echo
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 DONE, PAUSED, STALLED, UNDEFINED = range(4)
 # Slots of `counters`; one cursor per delay follows them.
-PIECE, PULSES, PHASE, EXTRA, SMOOTH, CURSORS = range(6)
+PIECE, PULSES, EXTRA, SMOOTH, CURSORS = range(5)
 WORK_ROWS = 15
 
 NODES = (0.2, 0.3, 0.8, 8 / 9, 1.0)
@@ -65,7 +66,10 @@ def advance(
     model: Any,
     p: Floats,
     lagged: Integers,
-    phases: Floats,
+    pulse_times: Floats,
+    pulse_kinds: Integers,
+    jumps: Floats,
+    echoes: Floats,
     extra: Floats,
     times: Floats,
     pieces: Floats,
@@ -73,7 +77,6 @@ def advance(
     counters: Integers,
     limit: int,
     h: float,
-    period: float,
     t_end: float,
     shortest_delay: float,
     resolution: float,
@@ -83,8 +86,8 @@ def advance(
 ) -> tuple[int, float]:
     """Step until `t_end` or until `limit` pieces are filled; return a status and the step size.
 
-    Steps end at ``k * period + phase`` and at the `extra` times. `work` (whose first row is the
-    state) and `counters` carry all else, so that a paused run goes on where it was.
+    Steps end at the pulses, the `jumps` and their `echoes`, and the `extra` times. `work` (whose
+    first row is the state) and `counters` carry all else, so a paused run goes on where it was.
     """
     n = pieces.shape[1]
     y, u, z = work[0], work[1], work[9:]
@@ -97,30 +100,25 @@ def advance(
     status = PAUSED
 
     while m < limit:
-        pulse_time = (counters[PULSES] + 1) * period
+        done = counters[PULSES]
+        pulse_time = pulse_times[done] if done < len(pulse_times) else math.inf
         if pulse_time <= t + resolution:
-            call(model, PULSE, t, y, z[0], p, u)
+            call(model, PULSE + pulse_kinds[done], t, y, z[0], p, u)
             for i in range(n):
-                y[i] = u[i]
                 if not math.isfinite(u[i]):
                     status = UNDEFINED
             if status == UNDEFINED:
                 break
+            for i in range(n):
+                y[i] = u[i]
             counters[PULSES] += 1
-            counters[PHASE] = 0
             continue
         if t >= t_end:
             status = DONE
             break
 
         stop = min(pulse_time, t_end)
-        nearest = stop
-        while counters[PHASE] < len(phases):
-            echo = counters[PULSES] * period + phases[counters[PHASE]]
-            if echo > t + resolution:
-                nearest = min(nearest, echo)
-                break
-            counters[PHASE] += 1
+        nearest = min(stop, next_echo(echoes, jumps, t + resolution))
         while counters[EXTRA] < len(extra):
             if extra[counters[EXTRA]] > t + resolution:
                 nearest = min(nearest, extra[counters[EXTRA]])

@@ -96,7 +96,7 @@ def first_negative(times: Floats, pieces: Floats, i: int, rtol: float, atol: flo
                     left = middle
                 else:
                     right = middle
-            return times[crossing] + left * (times[crossing + 1] - times[crossing])
+            return max(times[crossing] + left * (times[crossing + 1] - times[crossing]), 0.0)
     return math.nan
 
 

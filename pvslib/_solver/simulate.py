@@ -6,21 +6,23 @@ import math
 import sys
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from pvslib._model import checks
-from pvslib._model.model import Model, Params, require_model
-from pvslib._solver import history as _history
+from pvslib._model.model import Model, Params
 from pvslib._solver import kernel
 from pvslib._solver.codegen import compiled
+from pvslib._solver.course import Course
+from pvslib._solver.history import as_pieces
 from pvslib._solver.solution import (
     NegativeCompartmentWarning,
     SimulationError,
     Solution,
     StepLimitError,
 )
-from pvslib._solver.stops import stops
+from pvslib._solver.stops import echo_queue
 
 FIRST_CHUNK = 4096
 # Control returns to Python at least this often, for Ctrl-C and to judge the pace.
@@ -31,7 +33,7 @@ MIN_RTOL = 1e-14
 def simulate(
     model: Model,
     params: Params,
-    history: Params,
+    history: Params | Solution,
     t_end: float,
     *,
     start: Params | None = None,
@@ -43,7 +45,7 @@ def simulate(
     max_pulses: int = 1_000_000,
     warn_negative: bool = True,
 ) -> Solution:
-    """Solve a model from ``t = 0`` to `t_end`.
+    """Solve a model from ``t = 0``, or from the end of an earlier run, to `t_end`.
 
     The method is Dormand-Prince 5(4) with adaptive steps. It stops on each pulse and on its
     echoes through the delays. It is explicit, so it does not suit stiff equations.
@@ -53,19 +55,21 @@ def simulate(
     model : Model
     params : dict or pandas row
         A number for each parameter, by name or by symbol.
-    history : dict
+    history : dict or Solution
         Each compartment for ``t <= 0``: a number, a function of time, or an expression in ``t``.
+        Or a run to go on from, on the same clock; the model and `params` may differ from its own.
+        A pulse at the join acts once, and the result includes the earlier run.
     t_end : float
     start : dict, optional
-        The state at ``t = 0``, for compartments where it differs from the history.
+        The first state, for compartments where it differs from the end of the history.
     breaks : list of float, optional
         Further times at which the history or the flow jumps. Conditions in the flow on ``t``
-        alone, such as ``t > 1`` or ``Mod(t, 1) < 0.02``, are found without being declared.
+        alone, such as ``Mod(t, 1) < 0.02``, and narrow bursts in ``t`` are found unaided.
     rtol, atol : float
         The error allowed in each step. With ``atol=0`` it is purely relative, so a compartment
         that dips to 1e-30 keeps its digits.
     max_step : float, optional
-        The longest step. Set it if the flow holds a smooth burst that a step could miss.
+        The longest step. Set it if the state itself sets off a burst that a step could miss.
     max_steps, max_pulses : int
         Limits that protect the memory. A step takes 40 bytes per compartment.
     warn_negative : bool
@@ -94,48 +98,58 @@ def simulate(
     >>> round(run(1)["y"], 9), round(run(1, side="right")["y"], 9)
     (0.75, 0.375)
     """
-    require_model(model)
-    values = model.values(params)
-    pasts = _history.read_history(model, history)
-    state = _history.read_start(model, pasts, start)
-    t_end = checks.positive(t_end, "t_end")
+    course = Course(model, params, history, t_end, start, breaks)
+    begin, t_end, earlier = course.begin, course.end, course.earlier
+    if earlier and not isinstance(earlier, Solution):
+        raise ValueError("history is a run of simulate_reference; go on with that function.")
     rtol, atol = _tolerances(rtol, atol)
     max_step = max_step if max_step == math.inf else checks.positive(max_step, "max_step")
     max_steps = checks.count(max_steps, "max_steps")
-    if isinstance(breaks, str) or not isinstance(breaks, Iterable):
-        raise ValueError(f"breaks is {breaks!r}; give a list of times, such as [1.0, 1.05].")
-    jumps = [checks.number(time, "an entry of breaks") for time in breaks]
+    if (t_end - begin) / max_step > max_steps:
+        raise ValueError(
+            f"max_step = {max_step:g} makes {(t_end - begin) / max_step:.3g} steps or more, beyond "
+            f"max_steps = {max_steps}; raise one of the two."
+        )
+    pulses, kinds = course.pulses(checks.count(max_pulses, "max_pulses"), "raise max_pulses")
 
     code = compiled(model)
-    numbers = code.numbers(values)
-    _check_size(t_end, numbers.period, checks.count(max_pulses, "max_pulses"), max_step, max_steps)
-    if code.reads_time:
-        max_step = min(max_step, t_end / 256)  # a quiet start must not hide what comes later
-
+    if code.reads_time:  # a condition on both t and the state has no known time
+        max_step = min(max_step, (t_end - begin) / 256)
     resolution = 16 * sys.float_info.epsilon * t_end  # closer times differ by rounding alone
-    delays = [delay if delay > 2 * resolution else 0.0 for delay in numbers.delays]
-    numbers.constants[: len(delays)] = delays
-    lefts, past_pieces = _history.as_pieces(pasts, max(delays, default=0.0), jumps, rtol)
-    jumps += code.switches(values, t_end)
-    phases, extra = stops(delays, numbers.period, jumps, lefts[1:], t_end)
+    delays = [delay if delay > 2 * resolution else 0.0 for delay in course.schedule.delays]
+    constants = code.constants(course.values, delays)
+    switches, bursts = code.landmarks(course.values.values(), begin, t_end)
+    jumps = np.concatenate([course.breaks, pulses, switches, bursts])
+    jumps.sort()
+    lefts, past = as_pieces(course.pasts, max(delays, default=0.0) - begin, course.breaks, rtol)
+    # Stopping at the history's seams keeps a step from passing over an undeclared jump or bump.
+    seams = np.array(sorted(left + delay for left in lefts[1:] for delay in delays), dtype=float)
 
-    n, first = len(state), len(lefts)
+    n, zero = len(course.state), len(lefts)
+    first = zero + (earlier.steps if earlier else 0)
     limit = first + min(FIRST_CHUNK, max_steps)
     times, pieces = np.empty(limit + 2), np.empty((limit + 1, n, 5))
-    times[: first + 1], pieces[:first] = [*lefts, 0.0], past_pieces
+    times[: zero + 1], pieces[:zero] = [*lefts, 0.0], past
+    initial: Any = course.state
+    if earlier:
+        columns = [earlier.names.index(name) for name in model.names]
+        times[zero : first + 1] = earlier._times[1:-1]
+        pieces[zero:first] = earlier._pieces[1:-1, columns]
+        initial = earlier._pieces[0, columns, 0]
     work = np.zeros((kernel.WORK_ROWS, max(2 * n, len(code.lagged))))
-    work[0, :n] = state
+    work[0, :n] = course.state
     counters = np.zeros(kernel.CURSORS + len(delays), dtype=np.int64)
     counters[kernel.PIECE] = first
-    step = 1e-3 * min(t_end, numbers.period)
+    step = 1e-3 * min([t_end - begin, *course.schedule.every])
     shortest_delay = min((delay for delay in delays if delay), default=math.inf)
+    echoes = echo_queue(delays)
 
     while True:
         with np.errstate(all="ignore"):  # as plain Python, a rejected step may overflow
             status, step = kernel.advance(
-                code.callback.handle, numbers.constants, code.lagged, phases, extra,
+                code.callback.handle, constants, code.lagged, pulses, kinds, jumps, echoes, seams,
                 times, pieces, work, counters, limit, step,
-                numbers.period, t_end, shortest_delay, resolution, rtol, atol, max_step,
+                t_end, shortest_delay, resolution, rtol, atol, max_step,
             )  # fmt: skip
         last = int(counters[kernel.PIECE])
         if status != kernel.PAUSED:
@@ -151,17 +165,23 @@ def simulate(
             pieces.resize((room, n, 5), refcheck=False)
         limit = min(len(pieces) - 1, last + MAX_CHUNK, first + max_steps)
 
-    times[last + 1] = 2 * times[last] + 1
-    pieces[last] = 0.0
-    pieces[last, :, 0] = work[0, :n]
+    times[zero - 1], times[last + 1] = -times[last] - 1, 2 * times[last] + 1
+    pieces[zero - 1] = pieces[last] = 0.0
+    pieces[zero - 1, :, 0], pieces[last, :, 0] = initial, work[0, :n]
+    pulses = pulses[: counters[kernel.PULSES]]
+    last_pulses = kinds[pulses.searchsorted(times[last] - resolution) : len(pulses)]
+    if earlier:
+        pulses = np.concatenate([earlier._pulses, pulses])
+        rtol, atol = map(max, (rtol, atol), earlier._tolerances)
     run = Solution(
         model.names,
-        times[first : last + 2],
-        pieces[first : last + 1],
-        pulses=int(counters[kernel.PULSES]),
-        period=numbers.period,
+        times[zero - 1 : last + 2],
+        pieces[zero - 1 : last + 1],
+        pulses=pulses,
+        period=course.schedule.cycle,
         resolution=resolution,
         tolerances=(rtol, atol),
+        trail=course.trail(jumps, times[last], last_pulses.tolist()),
     )
     if warn_negative:
         for name, time in run.turned_negative.items():
@@ -185,21 +205,6 @@ def _tolerances(rtol: float, atol: float) -> tuple[float, float]:
     if atol < 0:
         raise ValueError(f"atol is {atol:g}; give zero or a positive number.")
     return rtol, atol
-
-
-def _check_size(
-    t_end: float, period: float, max_pulses: int, max_step: float, max_steps: int
-) -> None:
-    if t_end / period >= max_pulses + 1:
-        raise ValueError(
-            f"t_end = {t_end:g} and the period {period:g} make {t_end / period:.3g} pulses, more "
-            f"than max_pulses = {max_pulses}; check both, or raise max_pulses."
-        )
-    if t_end / max_step > max_steps:
-        raise ValueError(
-            f"max_step = {max_step:g} makes {t_end / max_step:.3g} steps or more, beyond "
-            f"max_steps = {max_steps}; raise one of the two."
-        )
 
 
 def _failure(status: int, run: Solution, max_steps: int) -> SimulationError:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pvslib._model import checks
 from pvslib._solver import pieces as _pieces
+from pvslib._solver.course import Trail
 from pvslib._solver.kernel import Floats
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class Solution:
     names : tuple of str
         The compartments.
     t_end : float
-        The solution covers ``0 <= t <= t_end``.
+        The solution covers ``0 <= t <= t_end``, with any run from which it went on.
     steps : int
         The number of steps that the solver took.
     """
@@ -76,19 +77,20 @@ class Solution:
         times: Floats,
         pieces: Floats,
         *,
-        pulses: int,
+        pulses: Floats,
         period: float,
         resolution: float,
         tolerances: tuple[float, float],
+        trail: Trail | None = None,
     ) -> None:
-        # The last piece is constant and lies beyond the end: it is the value from the right.
+        # The outer pieces are constant: the values from the left at 0 and from the right at t_end.
         self.names = names
         self.t_end = float(times[-2])
-        self.steps = len(pieces) - 1
+        self.steps = len(pieces) - 2
         self._times, self._pieces = times, pieces
         self._pulses, self._period = pulses, period
         self._lean = 2 * resolution
-        self._tolerances = tolerances
+        self._tolerances, self._trail = tolerances, trail
 
     def __call__(self, times: ArrayLike, side: str = "left") -> State:
         """Return each compartment at `times`: a float for a number, an array for an array.
@@ -115,8 +117,8 @@ class Solution:
 
     @property
     def pulse_times(self) -> Floats:
-        """The times of the pulses, one at `t_end` included."""
-        return np.minimum(np.arange(1, self._pulses + 1) * self._period, self.t_end)
+        """The instants at which one pulse or more fell, those at 0 and `t_end` included."""
+        return np.unique(self._pulses)
 
     @cached_property
     def turned_negative(self) -> dict[str, float]:
@@ -148,7 +150,7 @@ class Solution:
         start, end = self._window(start, end)
         pulses = self.pulse_times
         pulses = pulses[(pulses >= start - self._lean) & (pulses <= end + self._lean)]
-        grid = np.concatenate([np.linspace(start, end, 1001), self._times[:-1], pulses])
+        grid = np.concatenate([np.linspace(start, end, 1001), self._times[1:-1], pulses])
         grid = np.unique(grid[(grid >= start - self._lean) & (grid <= end + self._lean)])
         grid = grid[np.diff(grid, prepend=-math.inf) > self._lean]
         after = np.searchsorted(grid, pulses + self._lean, side="right")
@@ -175,7 +177,7 @@ class Solution:
 
     def __repr__(self) -> str:
         names = ", ".join(self.names)
-        return f"<Solution for {names} on [0, {self.t_end:g}] with {self._pulses} pulses>"
+        return f"<Solution for {names} on [0, {self.t_end:g}] with {len(self._pulses)} pulses>"
 
     def _window(self, start: float, end: float | None) -> tuple[float, float]:
         start = checks.number(start, "start")

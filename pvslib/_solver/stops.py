@@ -1,44 +1,57 @@
 """Where steps must end: the echoes that each jump leaves through the delays.
 
-A jump at time s is a jump of the k-th derivative at s plus any sum of k delays. Pulses repeat,
-so their echoes are kept as phases within one period, and their number does not grow with time.
+A jump at time s is a jump of the k-th derivative at s plus any sum of k delays. Each such sum runs
+along the sorted jumps with a cursor of its own, and a heap tells which is due next. So the stops
+are never listed, and memory does not grow with the number of echoes.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pvslib._solver.kernel import Floats
+from pvslib._solver.jit import njit
 
 DEPTH = 4  # a jump of the fifth derivative is left to the error control
 MAX_ECHOES = 128  # with many delays, the deepest and mildest echoes are left to it too
+DUE, ECHO, CURSOR = range(3)
 
 
-def stops(
-    delays: list[float], period: float, breaks: list[float], seams: list[float], t_end: float
-) -> tuple[Floats, Floats]:
-    """Return the sorted phases within each period, and the sorted further times.
-
-    `seams` part the pieces of the history. Stopping where a delay meets one keeps a step from
-    passing over a jump or a bump that nobody declared.
-    """
-    echoes = _echoes([delay for delay in delays if delay > 0])
-    if period < math.inf:
-        phases = sorted({echo % period for echo in echoes if echo < t_end})
-    else:
-        phases, breaks = [], [0.0, *breaks]
-    extra = {time + echo for time in breaks for echo in echoes}
-    extra |= {seam + delay for seam in seams for delay in delays}
-    return np.array(phases, dtype=float), np.array(sorted(extra), dtype=float)
-
-
-def _echoes(delays: list[float]) -> set[float]:
+def echo_queue(delays: Sequence[float]) -> NDArray[np.float64]:
+    """Return the heap that `next_echo` works on: a row for each sum of delays."""
     echoes = {0.0, *delays}
     for _ in range(DEPTH - 1):
+        # Rounded, so that a + b + c and c + b + a are one echo.
         deeper = echoes | {echo + delay for echo in echoes for delay in delays}
+        if len(delays) > 1:
+            deeper = set({f"{echo:.14g}": echo for echo in deeper}.values())
         if len(deeper) > MAX_ECHOES:
             break
         echoes = deeper
-    return echoes
+    queue = np.zeros((len(echoes), 3))
+    queue[:, ECHO] = list(echoes)
+    return queue
+
+
+@njit
+def next_echo(queue: NDArray[np.float64], jumps: NDArray[np.float64], now: float) -> float:
+    """Return the first sum of a jump and an echo after `now`, which must never decrease."""
+    while queue[0, DUE] <= now:
+        echo, cursor = queue[0, ECHO], int(queue[0, CURSOR])
+        while cursor < len(jumps) and jumps[cursor] + echo <= now:
+            cursor += 1
+        due = jumps[cursor] + echo if cursor < len(jumps) else math.inf
+        row, child = 0, 1
+        while child < len(queue):
+            if child + 1 < len(queue) and queue[child + 1, DUE] < queue[child, DUE]:
+                child += 1
+            if queue[child, DUE] >= due:
+                break
+            for column in range(3):
+                queue[row, column] = queue[child, column]
+            row, child = child, 2 * child + 1
+        queue[row, DUE], queue[row, ECHO], queue[row, CURSOR] = due, echo, cursor
+    return queue[0, DUE]

@@ -69,7 +69,7 @@ import signal, traceback
 from pvslib import simulate
 from tests.models import *
 signal.signal(signal.SIGINT, signal.default_int_handler)
-model = Model({y: sum(sp.sin(k * t) for k in range(1, 60)) / 1000})
+model = Model({y: sp.sin(59 * t) + sum(sp.sin(k * y(t)) for k in range(1, 60)) / 1000})
 simulate(model, {}, {"y": 1}, 1)
 try:
     print("ready", flush=True)

@@ -106,7 +106,7 @@ def test_pulses_at_one_instant_keep_the_order_of_the_list():
     times, which = schedule({"every": 0.1}, {"at": [0.3, 0]}, {"every": 0.3}).until(0.3)
     assert times.tolist() == [0, 0.1, 0.2, 0.3, 0.3, 0.3]
     assert which.tolist() == [1, 0, 0, 0, 1, 2]
-    assert schedule({"every": 0.1}).until(0.5, after=0.3)[0] == approx([0.4, 0.5])
+    assert schedule({"every": 0.1}).until(0.5, 0.3)[0] == approx([0.3, 0.4, 0.5])
 
 
 def test_long_run():
