@@ -1,5 +1,7 @@
 """Models that the solver's tests and benchmarks share."""
 
+import os
+
 import numpy as np
 import sympy as sp
 
@@ -7,6 +9,11 @@ from pvslib import Model, t
 
 S, I, V, u, v, y = sp.symbols("S I V u v y", cls=sp.Function)
 b, r, beta, alpha, m, tau, omega, T = sp.symbols("b r beta alpha m tau omega T", positive=True)
+
+
+def examples(count):
+    """Return the seeds of a property test; PVSLIB_EXAMPLES in the environment asks for more."""
+    return range(int(os.environ.get("PVSLIB_EXAMPLES", count)))
 
 
 def _incidence(time):

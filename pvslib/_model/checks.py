@@ -27,6 +27,8 @@ def name_of(key: object) -> str:
 def number(value: Any, what: str) -> float:
     """Return `value` as a finite float."""
     result = value
+    if type(value) is int and abs(value) < 1e300:
+        return float(value)
     if type(value) is not float:
         try:
             if isinstance(value, str | bytes | complex | np.complexfloating):
@@ -68,6 +70,8 @@ def by_name(
     given: Any, known: Collection[str], argument: str, kind: str, *, complete: bool = True
 ) -> dict[str, Any]:
     """Re-key a mapping or a pandas row by name, allowing only the `known` names."""
+    if type(given) is dict and given.keys() == set(known):
+        return dict(given)
     if not hasattr(given, "items"):
         raise ValueError(
             f"{argument} is a {type(given).__name__}; give a dict with one entry per {kind}."

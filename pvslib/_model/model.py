@@ -112,6 +112,7 @@ class Model:
         expression(sp.Add(*sp.Tuple(*times).free_symbols), "A period or date", self._by_name)
         self._symbols = _parameters(parts(*rates, *effects, *times))
         self.parameters: tuple[Any, ...] = tuple(self._symbols.values())
+        self._labels = [(name, f"params[{name!r}]") for name in self._symbols]
         self._not_negative = frozenset(n for n, s in self._symbols.items() if s.is_nonnegative)
         if isinstance(infected, str) or not isinstance(infected, Iterable):
             infected = () if infected is None else [infected]
@@ -160,7 +161,7 @@ class Model:
     def values(self, params: Params) -> dict[str, float]:
         """Check `params` and return them as floats by name, in the order of `parameters`."""
         given = checks.by_name(params, self._symbols, "params", "parameter")
-        values = {n: checks.number(given[n], f"params[{n!r}]") for n in self._symbols}
+        values = {name: checks.number(given[name], label) for name, label in self._labels}
         for name, value in values.items():
             if value < 0 and name in self._not_negative:
                 is_delay = any(delay.has(self._symbols[name]) for delay in self.delays)

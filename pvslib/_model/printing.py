@@ -19,7 +19,7 @@ import sympy as sp
 from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 
-_MODULES: dict[str, Any] = {"math": math, "numpy": np, "scipy": scipy}
+MODULES: dict[str, Any] = {"math": math, "numpy": np, "scipy": scipy}
 
 
 class gap(sp.Function):
@@ -53,8 +53,8 @@ _SCALAR = _ANY | {sp.factorial: "math.gamma(1.0 + {0})", sp.Not: "not {0}"}
 _ARRAY = _ANY | {sp.factorial: "scipy.special.gamma(1.0 + {0})", sp.Not: "numpy.logical_not({0})"}
 # Operations on any number of arguments: for scalars, and for arrays.
 _FOLDED = {
-    sp.Max: ("max({0}, {1})", "numpy.maximum({0}, {1})"),
-    sp.Min: ("min({0}, {1})", "numpy.minimum({0}, {1})"),
+    sp.Max: ("numpy.maximum({0}, {1})",) * 2,
+    sp.Min: ("numpy.minimum({0}, {1})",) * 2,
     sp.And: ("({0} and {1})", "numpy.logical_and({0}, {1})"),
     sp.Or: ("({0} or {1})", "numpy.logical_or({0}, {1})"),
     sp.Xor: ("({0} != {1})", "numpy.logical_xor({0}, {1})"),
@@ -85,15 +85,15 @@ class Writer:
         if expr.is_Mul:
             return self._product(self._operands(expr, guarded), guarded)
         if expr.is_Add:
-            return " + ".join(self.write(x, guarded) for x in self._operands(expr, guarded))
+            return self._sum([self.write(x, guarded) for x in self._operands(expr, guarded)])
         if isinstance(expr, sp.Piecewise):
             return self._cases(expr.args)
         if isinstance(expr, sp.ITE):
             return self.write(expr.to_nnf(), guarded)
         args = [self.write(argument, guarded) for argument in expr.args]
         if expr.is_Pow:
-            if expr.exp.is_Integer and 1 < expr.exp < 64:
-                return f"{args[0]} ** {expr.exp}"
+            if expr.exp.is_Integer and 1 < expr.exp <= 4:
+                return " * ".join(args[:1] * int(expr.exp))
             if expr.exp is sp.S.Half:
                 return f"numpy.sqrt({args[0]})"
             return f"1.0 / {args[0]}" if expr.exp == -1 else f"numpy.power({args[0]}, {args[1]})"
@@ -105,6 +105,11 @@ class Writer:
 
     def _operands(self, expr: Any, guarded: bool) -> list[Any]:
         return list(in_range(expr) if expr.is_Mul else expr.args)
+
+    def _sum(self, terms: list[str]) -> str:
+        if (half := len(terms) // 2) < 16:
+            return " + ".join(terms)
+        return f"({self._sum(terms[:half])}) + ({self._sum(terms[half:])})"  # limits recursion
 
     def _product(self, factors: Iterable[Any], guarded: bool) -> str:
         above, below = [], []
@@ -146,7 +151,7 @@ def lambdified(arguments: Any, formulas: Any, module: str = "math", **options: A
     precise = module == "mpmath"
     settings = {"fully_qualified_modules": False, "allow_unknown_functions": precise}
     printer = (_MpmathPrinter if precise else _MathPrinter)(settings | {"inline": True})
-    modules = ["mpmath"] if precise else [_SATURATING | _MODULES, "math"]
+    modules = ["mpmath"] if precise else [_SATURATING | MODULES, "math"]
     return sp.lambdify(arguments, formulas, modules, printer=printer, **options)
 
 
@@ -191,9 +196,9 @@ def _exp(x: float) -> float:
 _SATURATING = {"exp": _exp, "cosh": lambda x: (_exp(x) + _exp(-x)) / 2}
 
 
-def define(arguments: Iterable[str], lines: Iterable[str]) -> Callable[..., Any]:
-    """Return the function with these arguments and statements."""
-    scope: dict[str, Any] = dict(_MODULES)
+def define(arguments: Iterable[str], lines: Iterable[str], **names: Any) -> Callable[..., Any]:
+    """Return the function with these arguments and statements, which may read `names`."""
+    scope: dict[str, Any] = MODULES | names
     exec("\n    ".join([f"def function({', '.join(arguments)}):", *lines]), scope)
     return scope["function"]
 

@@ -42,36 +42,37 @@ class Schedule:
     @classmethod
     def of(cls, model: Model, values: Mapping[str, float]) -> Schedule:
         """Evaluate and check the times, given `Model.values`."""
-        formulas, function = _timing(model)
-        with np.errstate(all="ignore"):
-            found = zip(formulas, function(*map(np.float64, values.values())), strict=True)
-
-        def take(count: int, what: str) -> tuple[float, ...]:
-            return tuple(_checked(*pair, what, model, values) for pair in islice(found, count))
-
-        delays = take(len(model.delays), "delay")
-        season = None if model.period is None else take(1, "period")[0]
+        layout, function = _timing(model)
+        try:
+            found = function(*values.values())
+        except ArithmeticError:
+            with np.errstate(all="ignore"):
+                found = function(*map(np.float64, values.values()))
+        found = [
+            float(x) if 0 < x < math.inf else _zero(x, *layout[k], model, values)
+            for k, x in enumerate(found)
+        ]
+        at = len(model.delays) + 1
+        delays, season = tuple(found[: at - 1]), None if model.period is None else found[at - 1]
         every, firsts = [], []
         for pulse in model.pulses:
-            every.append(math.inf if pulse.at else take(1, "period")[0])
-            firsts.append(take(len(pulse.at), "date") if pulse.at else take(1, "first time"))
+            times = found[at : (at := at + len(pulse._times))]
+            every.append(math.inf if pulse.at else times.pop(0))
+            firsts.append(tuple(times))
         return cls(tuple(every), tuple(firsts), season, delays)
 
     def count(self, start: float, end: float) -> float:
         """Return about how many pulses fall from `start` to `end`, without listing them."""
-        return sum(
-            max(0.0, (end - max(start, first - every)) / every)
-            if every < math.inf
-            else start <= first <= end
-            for every, firsts in zip(self.every, self.firsts, strict=True)
-            for first in firsts
-        )
+        total = 0.0
+        for every, firsts in zip(self.every, self.firsts, strict=True):
+            total += max(0.0, end - max(start, firsts[0] - every)) / every + len(firsts) - 1
+        return total
 
     @property
     def cycle(self) -> float:
         """The period of the long run; failing that, the longest period; infinite if none."""
-        periods = [x for x in (self.season, *self.every) if x and x < math.inf]
-        return (_common(periods) or max(periods)) if periods else math.inf
+        periods = {self.season or math.inf, *self.every} - {math.inf}
+        return (len(periods) > 1 and _common([*periods])) or max(periods, default=math.inf)
 
     def until(
         self, end: float, start: float = 0.0
@@ -89,7 +90,7 @@ class Schedule:
             first = firsts[0]
             least, most = max(0, math.ceil((low - first) / every)), (high - first) // every
             if first == every:  # a whole multiple is rounded once
-                series.append(np.arange(least + 1, most + 2) * every)
+                series.append(np.arange(least + 1.0, most + 2) * every)
             else:
                 series.append(first + np.arange(least, most + 1) * every)
         if len(series) == 1 and self.every[0] < math.inf:
@@ -170,17 +171,20 @@ def _merged(series: list[Any], scale: float) -> tuple[NDArray[np.float64], NDArr
 
 
 @lru_cache(maxsize=256)
-def _timing(model: Model) -> tuple[list[Any], Callable[..., Any]]:
-    formulas = [*model.delays, *([] if model.period is None else [model.period])]
-    formulas += [time for pulse in model.pulses for time in pulse._times]
-    return formulas, numeric(model.parameters, formulas)
+def _timing(model: Model) -> tuple[list[tuple[str, Any]], Callable[..., Any]]:
+    layout = [*(("delay", delay) for delay in model.delays), ("period", model.period or 1)]
+    for pulse in model.pulses:
+        repeating = [("period", pulse.every), ("first time", pulse.first)]
+        layout += [("date", date) for date in pulse.at] if pulse.at else repeating
+    return layout, numeric(model.parameters, [formula for _, formula in layout])
 
 
-def _checked(
-    formula: Any, value: Any, what: str, model: Model, values: Mapping[str, float]
+def _zero(
+    value: float, what: str, formula: Any, model: Model, values: Mapping[str, float]
 ) -> float:
-    if 0 < value < math.inf or (value == 0 and what != "period"):
-        return float(value)
+    """Return zero if a time that is not positive and finite may be taken for that; else refuse."""
+    if value == 0 and what != "period":
+        return 0.0
     if value < 0 and what != "period":
         # A difference such as 0.3 - 0.1 - 0.2 is zero, though not in floats.
         terms = numeric(model.parameters, formula.expand().as_ordered_terms())(*values.values())

@@ -56,7 +56,7 @@ class CompiledModel:
             if part == FLOW:
                 results += map(writer.size, formulas)
             body = [*writer.lines, *(f"out[{i}] = {code}" for i, code in enumerate(results))]
-            lines += [f"if part == {part}:", *(f"    {line}" for line in [*body, "return"])]
+            lines += [f"if part == {part}:", *(f"    {line}" for line in body)] if body else []
         self.callback = _compile(tuple(lines))
 
         arguments = {symbol: f"a{i}" for i, symbol in enumerate(model.parameters)}
@@ -100,7 +100,7 @@ class _Hoisting(Writer):
 
     def size(self, rate: Any) -> str:
         terms = self._operands(rate, False) if rate.is_Add and rate in self._varying else [rate]
-        return " + ".join(f"abs({self.write(term)})" for term in terms)
+        return self._sum([f"abs({self.write(term)})" for term in terms])
 
     def _operands(self, expr: Any, guarded: bool) -> list[Any]:
         operands = super()._operands(expr, guarded)
@@ -122,4 +122,4 @@ def compiled(model: Model) -> CompiledModel:
 
 @lru_cache(maxsize=256)
 def _compile(lines: tuple[str, ...]) -> Callback:
-    return Callback(define(["part", "t", "y", "z", "p", "out"], lines))
+    return Callback(lines)

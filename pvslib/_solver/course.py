@@ -59,9 +59,9 @@ class Course:
             self._go_on(history)
         self.breaks += times(breaks, "breaks")
 
-        first = checks.by_name(
-            {} if start is None else start, model.names, "start", "compartment", complete=False
-        )
+        first = {}
+        if start is not None:
+            first = checks.by_name(start, model.names, "start", "compartment", complete=False)
         self.state = [
             checks.number(first[name], f"start[{name!r}]") if name in first else self._last(i)
             for i, name in enumerate(model.names)
@@ -101,9 +101,9 @@ class Course:
                 due.append(k)
         return due[len(applied) :]
 
-    def trail(self, jumps: Any, reached: float, last_pulses: Iterable[int]) -> Trail:
+    def trail(self, jumps: Any, reached: float, last_pulses: list[int]) -> Trail:
         """Return the trail of this run, given the pulses that acted where it stopped."""
-        effects = tuple(_effects(self.model)[k] for k in last_pulses)
+        effects = tuple(map(_effects(self.model).__getitem__, last_pulses)) if last_pulses else ()
         if self.earlier and reached == self.begin:
             effects += self.earlier._trail.last_effects
         pasts = dict(zip(self.model.names, self.pasts, strict=True))
@@ -126,7 +126,7 @@ class Course:
 
 def times(given: Any, argument: str) -> list[float]:
     """Return a list of times as floats."""
-    if isinstance(given, str) or not np.iterable(given):
+    if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"{argument} is {given!r}; give a list of times, such as [1.0, 1.05].")
     return [checks.number(time, f"an entry of {argument}") for time in given]
 
@@ -148,6 +148,8 @@ def _lost(time: float) -> float:
 
 
 def _past(value: Any, what: str) -> Past:
+    if isinstance(value, float | int):
+        return checks.number(value, what)
     if isinstance(value, sp.Expr) and not isinstance(value, sp.Lambda) and value.free_symbols:
         symbols = list(value.free_symbols)
         if [symbol.name for symbol in symbols] != ["t"]:
@@ -155,7 +157,7 @@ def _past(value: Any, what: str) -> Past:
         value = lambdified(symbols, value, dummify=True)
     if callable(value):
         return partial(_checked, value, what)
-    if type(value) is not float and np.ndim(value):
+    if np.ndim(value):
         raise ValueError(
             f"{what} holds many values; give one number, or a function of time such as "
             "lambda s: numpy.interp(s, times, values)."

@@ -1,14 +1,17 @@
-"""The one place that knows numba. Without it, the same functions run as plain Python."""
+"""Compiling with numba. Without it, the same functions run as plain Python."""
 
 from __future__ import annotations
 
+import ast
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from pvslib._model.printing import define
 
 try:
     import numba
@@ -21,6 +24,7 @@ else:
 # from the others. So the name under which it caches a function holds a digest of them all.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_ARGUMENTS = ("part", "t", "y", "z", "p", "out")
 
 
 def njit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -37,18 +41,18 @@ def njit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Callback:
-    """A generated function ``f(part, t, y, z, p, out)`` that kernels reach through `call`.
+    """Generated lines as a function ``f(part, t, y, z, p, out)``, which kernels reach through `call`.
 
     Kernels receive `handle`. It is a bare address, so one compiled kernel serves every model.
     """
 
-    def __init__(self, function: Callable[..., None]) -> None:
+    def __init__(self, lines: Sequence[str]) -> None:
         self.handle: Any
         if COMPILED:
-            self._keep_alive = numba.cfunc(_SIGNATURE, error_model="numpy")(function)
+            self._keep_alive = _compile(ast.parse("\n".join(lines)).body)
             self.handle = self._keep_alive.address
         else:
-            self.handle = function
+            self.handle = define(_ARGUMENTS, lines)
 
 
 def _call_python(handle: Any, part: int, t: float, y: Any, z: Any, p: Any, out: Any) -> None:
@@ -65,7 +69,25 @@ if COMPILED:
     from numba import types
     from numba.extending import intrinsic
 
+    from pvslib._solver.lowering import Lowering
+
     _SIGNATURE = types.void(types.int64, types.float64, *[types.CPointer(types.float64)] * 4)
+
+    def _compile(statements: list[ast.stmt]) -> Any:
+        @intrinsic
+        def body(_: Any, part: Any, t: Any, y: Any, z: Any, p: Any, out: Any) -> Any:
+            def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+                values = [builder.sitofp(args[0], ir.DoubleType()), *args[1:]]
+                names = dict(zip(_ARGUMENTS, values, strict=True))
+                Lowering(context, builder, names).run(statements)
+                return context.get_dummy_value()
+
+            return _SIGNATURE, emit
+
+        def function(part: int, t: float, y: Any, z: Any, p: Any, out: Any) -> None:
+            body(part, t, y, z, p, out)  # type: ignore[call-arg]
+
+        return numba.cfunc(_SIGNATURE, error_model="numpy")(function)
 
     @intrinsic
     def _call_address(

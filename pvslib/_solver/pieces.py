@@ -74,6 +74,17 @@ def extremes(
 
 
 @njit
+def stays_positive(pieces: Floats) -> bool:
+    """Tell quickly whether all is far from both a change of sign and underflow."""
+    for m in range(len(pieces)):
+        for i in range(pieces.shape[1]):
+            c = pieces[m, i]
+            if not c[0] > 1e-280 + abs(c[1]) + abs(c[2]) + abs(c[3]) + abs(c[4]):
+                return False
+    return True
+
+
+@njit
 def first_negative(times: Floats, pieces: Floats, i: int, rtol: float, atol: float) -> float:
     """Return when compartment `i` crosses zero to fall beyond the solver's error, or NaN."""
     peak, crossing = 0.0, 0

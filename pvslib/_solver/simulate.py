@@ -16,6 +16,7 @@ from pvslib._solver import kernel
 from pvslib._solver.codegen import compiled
 from pvslib._solver.course import Course
 from pvslib._solver.history import as_pieces
+from pvslib._solver.pieces import stays_positive
 from pvslib._solver.solution import (
     NegativeCompartmentWarning,
     SimulationError,
@@ -183,7 +184,7 @@ def simulate(
         tolerances=(rtol, atol),
         trail=course.trail(jumps, times[last], last_pulses.tolist()),
     )
-    if warn_negative:
+    if warn_negative and not stays_positive(run._pieces):
         for name, time in run.turned_negative.items():
             message = f"{name} turns negative at t = {time:.6g}."
             warnings.warn(message, NegativeCompartmentWarning, stacklevel=2)

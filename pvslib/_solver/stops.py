@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,18 +23,12 @@ DUE, ECHO, CURSOR = range(3)
 
 def echo_queue(delays: Sequence[float]) -> NDArray[np.float64]:
     """Return the heap that `next_echo` works on: a row for each sum of delays."""
-    echoes = {0.0, *delays}
-    for _ in range(DEPTH - 1):
-        # Rounded, so that a + b + c and c + b + a are one echo.
-        deeper = echoes | {echo + delay for echo in echoes for delay in delays}
-        if len(delays) > 1:
-            deeper = set({f"{echo:.14g}": echo for echo in deeper}.values())
-        if len(deeper) > MAX_ECHOES:
-            break
-        echoes = deeper
-    queue = np.zeros((len(echoes), 3))
-    queue[:, ECHO] = list(echoes)
-    return queue
+    positive = {*delays} - {0.0}
+    depth = DEPTH
+    while depth > 1 and math.comb(len(positive) + depth, depth) > MAX_ECHOES:
+        depth -= 1
+    sums = map(sum, combinations_with_replacement([0.0, *positive], depth))
+    return np.array([(0.0, echo, 0.0) for echo in set(sums)])
 
 
 @njit

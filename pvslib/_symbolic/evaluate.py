@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import mpmath
@@ -13,14 +13,29 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from pvslib._model import checks
+from pvslib._model.printing import define
+from pvslib._model.terms import plain_symbols
 from pvslib._symbolic.algebra import in_mpmath
 
 TOLERANCE = 1e-12  # a float result is kept if its relative error is bounded by this
 _EPS = 2.0**-53
 _TINY = 5e-324  # what underflow loses
-# Functions whose error is at most that of their arguments.
-_GENTLE = {sp.sin: np.sin, sp.cos: np.cos, sp.Abs: np.abs}
-_EXTREMES = {sp.Max: np.maximum, sp.Min: np.minimum}
+# Each operation, with the first-order error that its value z inherits from dx and dy.
+_RULES = {
+    sp.Add: ("{x} + {y}", "{dx} + {dy}"),
+    sp.Mul: ("{x} * {y}", "{dx} * abs({y}) + (abs({x}) + {dx}) * {dy}"),
+    sp.Pow: ("power({x}, {y})", "abs({z}) * (abs({y} / {x}) * {dx} + abs(log(abs({x}))) * {dy})"),
+    sp.Max: ("maximum({x}, {y})", "{dx} + {dy}"),
+    sp.Min: ("minimum({x}, {y})", "{dx} + {dy}"),
+    sp.exp: ("exp({x})", f"{{z}} * {{dx}} + {_TINY}"),
+    sp.log: ("log({x})", "{dx} / abs({x})"),
+    sp.sin: ("sin({x})", "{dx}"),
+    sp.cos: ("cos({x})", "{dx}"),
+    sp.Abs: ("abs({x})", "{dx}"),
+}
+_FOR_FLOATS = {"power": math.pow, "maximum": max, "minimum": min}
+_FOR_FLOATS |= {name: getattr(math, name) for name in ("exp", "log", "sin", "cos")}
+_FOR_ARRAYS = {name: getattr(np, name) for name in _FOR_FLOATS}
 
 
 def evaluate(expr: Any, params: Mapping[Any, Any], *, undefined: float | None = None) -> Any:
@@ -57,8 +72,17 @@ def evaluate(expr: Any, params: Mapping[Any, Any], *, undefined: float | None = 
         raise ValueError(
             f"expr is a {type(expr).__name__}; give one sympy expression, such as solution[S]."
         )
-    expr, symbols = _prepared(expr)
-    values = _values(params, [symbol.name for symbol in symbols])
+    expr, symbols, names, for_floats, for_arrays = _prepared(expr)
+    values = _values(params, names)
+    if {*map(type, values.values())} <= {float}:
+        try:
+            value, error = for_floats(*map(values.get, names))
+            if error <= TOLERANCE * abs(value) < math.inf:
+                return value
+        except (ArithmeticError, ValueError):
+            pass
+
+    values = {name: np.asarray(value)[()] for name, value in values.items()}
     try:
         shape = np.broadcast_shapes(*(value.shape for value in values.values()))
     except ValueError:
@@ -66,7 +90,7 @@ def evaluate(expr: Any, params: Mapping[Any, Any], *, undefined: float | None = 
         raise ValueError(f"params holds arrays of shapes {shapes}; they must broadcast.") from None
 
     with np.errstate(all="ignore"):
-        value, error = _rounded(expr, {symbol: (values[symbol.name], 0.0) for symbol in symbols})
+        value, error = for_arrays(*map(values.get, names))
         trusted = np.isfinite(value) & (error <= TOLERANCE * abs(value))
     result = np.full(shape, value, dtype=float)
     if not trusted.all():
@@ -85,11 +109,17 @@ def evaluate(expr: Any, params: Mapping[Any, Any], *, undefined: float | None = 
 
 
 @lru_cache(maxsize=512)
-def _prepared(expr: Any) -> tuple[Any, tuple[Any, ...]]:
-    expr = sp.sympify(expr).doit()
+def _prepared(expr: Any) -> tuple[Any, ...]:
+    expr = plain_symbols(sp.sympify(expr).doit())
     for term in expr.atoms(AppliedUndef):
         raise ValueError(f"expr holds {term}; substitute a formula or a number for it first.")
-    return expr, tuple(sorted(expr.free_symbols, key=lambda symbol: symbol.name))
+    symbols = tuple(sorted(expr.free_symbols, key=lambda symbol: symbol.name))
+    source = _with_error(expr, symbols)
+    functions = (
+        define(*source, **_FOR_FLOATS, number=float),
+        define(*source, **_FOR_ARRAYS, number=np.float64),
+    )
+    return expr, symbols, [symbol.name for symbol in symbols], *functions
 
 
 def _values(params: Any, names: list[str]) -> dict[str, Any]:
@@ -97,11 +127,14 @@ def _values(params: Any, names: list[str]) -> dict[str, Any]:
         raise ValueError(f"params is a {type(params).__name__}; give a dict of values by name.")
     values = {}
     for key, given in params.items():
-        name = checks.name_of(key)
+        name = key if type(key) is str else checks.name_of(key)
         if name not in names and name != "t":
             continue
         if name in values:
             raise ValueError(f"params gives {name!r} twice; keep one of them.")
+        if isinstance(given, float | int) and abs(given) < 1e300:
+            values[name] = float(given)
+            continue
         array = np.asarray(given)
         if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
             numbers = [checks.number(x, f"params[{name!r}]") for x in array.ravel().tolist()]
@@ -112,37 +145,38 @@ def _values(params: Any, names: list[str]) -> dict[str, Any]:
     return values
 
 
-def _rounded(expr: Any, known: dict[Any, tuple[Any, Any]]) -> tuple[Any, Any]:
-    """Return the value in floats and a first-order bound on its error; NaN if there is none."""
-    if expr in known:
-        return known[expr]
-    kind = expr.func
-    if expr.is_Integer and abs(expr.p) < 2**53:
-        return np.float64(expr.p), 0.0
-    if expr.is_Number or expr.is_NumberSymbol:
-        return np.float64(expr), _EPS * abs(float(expr))
-    if kind not in (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, *_GENTLE, *_EXTREMES):
-        return np.float64("nan"), math.nan
-    (x, dx), *others = (_rounded(argument, known) for argument in expr.args)
-    for y, dy in others:
-        if kind is sp.Add:
-            x, dx = x + y, dx + dy
-        elif kind is sp.Mul:
-            x, dx = x * y, dx * abs(y) + abs(x) * dy + dx * dy
-        elif kind is sp.Pow:
-            x, dx = x**y, abs(x**y) * (abs(y / x) * dx + abs(np.log(abs(x))) * dy)
+def _with_error(expr: Any, symbols: tuple[Any, ...]) -> tuple[list[str], list[str]]:
+    """Write a function for the value in floats and a bound on its error; NaN if there is none."""
+    arguments = [f"a{k}" for k in range(len(symbols))]
+    known = {symbol: (name, "0.0") for symbol, name in zip(symbols, arguments, strict=True)}
+    lines: list[str] = []
+
+    def step(rule: tuple[str, str], x: str = "", dx: str = "", y: str = "", dy: str = "") -> Any:
+        z, dz = f"x{len(lines)}", f"d{len(lines)}"
+        value, error = (text.format(x=x, dx=dx, y=y, dy=dy, z=z) for text in rule)
+        lines.append(f"{z} = {value}; {dz} = {error} + {_EPS} * abs({z})")
+        return z, dz
+
+    def write(part: Any) -> tuple[str, str]:
+        if part in known:
+            return known[part]
+        if part.is_Integer and abs(part.p) < 2**53:
+            return f"({float(part)})", "0.0"
+        if part.is_Number or part.is_NumberSymbol:
+            result = step((f"number('{float(part)}')", "0.0"))
+        elif part.func not in _RULES:
+            raise NotImplementedError
+        elif len(part.args) == 1:
+            result = step(_RULES[part.func], *write(part.args[0]))
         else:
-            x, dx = _EXTREMES[kind](x, y), dx + dy
-        dx = dx + _EPS * abs(x)
-    if kind is sp.exp:
-        x = np.exp(x)
-        dx = x * (dx + _EPS) + _TINY
-    elif kind is sp.log:
-        x, dx = np.log(x), dx / abs(x) + _EPS * abs(np.log(x))
-    elif kind in _GENTLE:
-        x, dx = _GENTLE[kind](x), dx + _EPS * abs(_GENTLE[kind](x))
-    known[expr] = x, dx
-    return x, dx
+            result = reduce(lambda x, y: step(_RULES[part.func], *x, *y), map(write, part.args))
+        return known.setdefault(part, result)
+
+    try:
+        value, error = write(expr)
+    except NotImplementedError:
+        return arguments, ["return math.nan, math.nan"]
+    return arguments, [*lines, f"return {value}, {error}"]
 
 
 def _precise(function: Callable[..., Any], point: list[float]) -> float | None:
@@ -160,6 +194,8 @@ def _precise(function: Callable[..., Any], point: list[float]) -> float | None:
                 return mpmath.mpmathify(function(*at))
             except (ZeroDivisionError, TypeError):  # TypeError: complex numbers have no order
                 return mpmath.nan
+            except NameError as error:
+                raise ValueError(f"expr holds {error.name}, which cannot be evaluated.") from None
 
     def settled(rough: Any, fine: Any) -> Any:
         if not (mpmath.isfinite(rough) and mpmath.isfinite(fine)):

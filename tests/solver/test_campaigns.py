@@ -108,8 +108,8 @@ BURSTS = {
     ),
     "harmonics": 1 / 365
     + sum(
-        2 / 365 * math.exp(-(k**2) / 200) * sp.cos(2 * sp.pi * k * (t - 200) / 365)
-        for k in range(1, 70)
+        2 / 365 * math.exp(-(k**2) / 50) * sp.cos(2 * sp.pi * k * (t - 200) / 365)
+        for k in range(1, 30)
     ),
 }
 
