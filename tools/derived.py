@@ -56,7 +56,7 @@ def fill_values(notebook: NotebookNode, name: str) -> None:
 def derive(book: Path, stem: str) -> tuple[dict[Path, NotebookNode], str | None]:
     """A chapter and its audit with their prose filled in, and the text of their CSV file."""
     notebooks = {path: stored.read(path) for path in stored.paths(book) if path.stem == stem}
-    pages = {}
+    pages: dict[str, str] = {}
     for path, notebook in notebooks.items():
         name = path.relative_to(book).as_posix()
         fill_values(notebook, name)

@@ -7,6 +7,7 @@ same notebooks in ordinary kernels, and so checks that this changes no output.
 import multiprocessing
 import os
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -63,4 +64,12 @@ def _serve(connection: str, folder: str, environment: dict[str, str]) -> None:
 
     os.chdir(folder)
     os.environ.update(environment)
-    IPKernelApp.launch_instance(["-f", connection, "--HistoryManager.enabled=False"])
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    managed = f"--IPKernelApp.parent_handle={os.getppid()}"  # or it prints advice to a person
+    IPKernelApp.launch_instance(["-f", connection, managed, "--HistoryManager.enabled=False"])
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -62,6 +62,6 @@ def _markdown(bibtex: str) -> str:
     """Turn BibTeX's accents into letters, and drop its braces, except in mathematics."""
     pieces = re.split(r"(\$[^$]+\$)", bibtex)
     for k in range(0, len(pieces), 2):
-        text = codecs.decode(pieces[k].strip(), "ulatex")
+        text = codecs.decode(pieces[k].strip(), "ulatex")  # type: ignore[arg-type]
         pieces[k] = pieces[k].replace(pieces[k].strip(), re.sub(r"\\[a-z]+\s*(?={)|[{}]", "", text))
     return escaped("".join(pieces))
