@@ -18,6 +18,7 @@ parts:
     chapters:
       - file: book/audits/meng
       - file: book/audits/barik
+      - file: book/audits/bolarin
       - file: book/audits/jian
       - file: book/audits/chahrazed
   - caption: Reference

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import astuple, fields, replace
 
@@ -9,6 +10,7 @@ from pvslib._display import spreadsheet
 from pvslib._evidence.report import KINDS, VERDICTS, Claim
 
 COLUMNS = [field.name for field in fields(Claim)]
+_ALWAYS = COLUMNS[: COLUMNS.index("finding")]
 MIME = "text/x-pvslib-claims"  # Jupyter shows no output of this type, but nbval compares it
 
 
@@ -20,7 +22,10 @@ def dumps(claims: Iterable[Claim]) -> str:
 def loads(text: str, name: str) -> list[Claim]:
     """Return the claims in the text of a CSV file. `name` is for the messages."""
     claims: dict[tuple[str, str], Claim] = {}
-    for number, row in spreadsheet.read(text, ("location", "claim", "verdict"), name).items():
+    rows = spreadsheet.read(text, ("location", "claim", "verdict"), name)
+    if rows and (absent := [c for c in _ALWAYS if not any(c in row for row in rows.values())]):
+        warnings.warn(f"{name} lacks the columns {absent}; they are read as empty.", stacklevel=3)
+    for number, row in rows.items():
         claim = Claim(*(row.get(column, "") for column in COLUMNS))
         claim = replace(claim, verdict=claim.verdict.lower(), kind=claim.kind.lower())
         key, where = (claim.location, claim.claim), f"Row {number} of {name}"

@@ -73,6 +73,12 @@ def test_a_code_page_is_not_guessed_in_silence(claims, path):
     assert list(read(path, encoding="cp1252")) == list(claims)
 
 
+def test_a_lost_column_is_named(path):
+    resave(path, replacing("kind", "knid"))
+    with pytest.warns(UserWarning, match=r"lacks the columns \['kind'\]"):
+        read(path)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
