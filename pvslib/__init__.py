@@ -19,7 +19,7 @@ from pvslib._symbolic.closed_form import (
 from pvslib._symbolic.evaluate import evaluate
 from pvslib._symbolic.linear import NoClosedFormError
 from pvslib._thresholds.equilibrium import characteristic_roots, equilibrium
-from pvslib._thresholds.linearise import ThresholdError
+from pvslib._thresholds.errors import ThresholdError
 from pvslib._thresholds.orbit import PeriodicOrbit, periodic_orbit
 from pvslib._thresholds.thresholds import critical_value, growth_rate, reproduction_number
 

@@ -18,7 +18,10 @@ from scipy import sparse, special
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from pvslib._thresholds.linearise import Array, ThresholdError
+from pvslib._thresholds.errors import ThresholdError
+from pvslib._thresholds.linearise import Array
+
+Jumps = dict[float, Array]  # the phase of each pulse -> its matrix
 
 SAME_PHASE = 1e-11  # phases closer than this share of the period are one
 DENSE_SIZE = 250
@@ -34,6 +37,11 @@ def _element(degree: int) -> tuple[Array, Array, Array]:
     return (nodes + 1) / 2, to_series, slopes
 
 
+@cache
+def _integrals(degree: int) -> Array:
+    return np.vstack([np.zeros(degree), np.linalg.inv(_element(degree)[2][:, 1:])])
+
+
 class Mesh:
     """Elements that cover one period, with polynomials of one degree."""
 
@@ -47,6 +55,15 @@ class Mesh:
         self.clock = self.times.copy()
         self.clock[:, -1] -= 1e-13 * self.period
         self._lagged: dict[float, tuple[Array, Array]] = {}
+
+    @property
+    def integrals(self) -> Array:
+        """The map from values at an element's Radau points to integrals up to its nodes."""
+        return _integrals(self.degree)
+
+    def edge(self, phase: float) -> int:
+        """Return the element that begins at `phase`."""
+        return int(abs(self.edges - phase).argmin()) % len(self.widths)
 
     def locate(self, times: Array, *, side: str = "left") -> tuple[Array, Array]:
         """Return each time's element, counted on through the periods, and its nodes' weights."""
@@ -72,6 +89,11 @@ class Mesh:
         """Evaluate a periodic function at located times."""
         element, weights = places
         return np.asarray(weights[..., None, :] @ values[element % len(values)])[..., 0, :]
+
+    def line(self, heights: Array, times: Array) -> Array:
+        """Evaluate the broken line with `heights` at the edges, which rises on in each period."""
+        turns, phases = np.divmod(times, self.period)
+        return np.asarray(turns * heights[-1] + np.interp(phases, self.edges, heights))
 
     def tails(self, values: Array) -> Array:
         """Estimate each polynomial's error by its last two Chebyshev coefficients."""
@@ -107,11 +129,13 @@ def kinks(
 ) -> list[float]:
     """Return the phases at which a jump is felt through up to `depth` delays, ever more weakly."""
     shifts = {delay % period for delay in delays}
-    found = {round(phase / period * 1e11): phase for phase in breaks}
+    found = {round(phase % period / period * 1e11): phase % period for phase in breaks}
+    done = 0
     for level in range(depth):
         if level > 1 and len(found) > 3 * depth:  # many delays: refinement finds the weak kinks
             break
-        for phase in [(phase + shift) % period for phase in found.values() for shift in shifts]:
+        newest, done = list(found.values())[done:], len(found)
+        for phase in [(phase + shift) % period for phase in newest for shift in shifts]:
             found.setdefault(round(phase / period * 1e11), phase)
     return list(found.values())
 
@@ -123,19 +147,29 @@ class Entries(NamedTuple):
     columns: Array
     values: Array
 
-    def periodic(self, size: int) -> Array:
-        """Return the dense matrix that acts on periodic functions."""
-        flat = self.rows * size + self.columns % size
-        return np.bincount(flat, self.values, size * size).reshape(size, size)
+    def dense(self, height: int, width: int) -> Array:
+        """Return the matrix that acts on functions which repeat after `width` values."""
+        flat = self.rows * width + self.columns % width
+        return np.bincount(flat, self.values, height * width).reshape(height, width)
+
+    def compressed(self, height: int, width: int) -> sparse.csc_array:
+        """Return the same matrix as `dense`, in sparse form."""
+        return sparse.csc_array((self.values, (self.rows, self.columns % width)), (height, width))
+
+    def where(self, chosen: Array) -> Entries:
+        return Entries(*(part[chosen] for part in self))
+
+    def with_rows(self, new: Entries) -> Entries:
+        """Return this matrix with the rows of `new` in place of its own."""
+        return join([self.where(~np.isin(self.rows, new.rows)), new])
 
     def solver(self, size: int) -> Callable[[Array], Array]:
         """Factor the matrix that acts on periodic functions; a singular one gives NaN."""
         if size <= DENSE_SIZE:
-            factors, pivots, _ = lapack.dgetrf(self.periodic(size))
+            factors, pivots, _ = lapack.dgetrf(self.dense(size, size))
             return lambda right: lapack.dgetrs(factors, pivots, right)[0]
-        matrix = sparse.csc_array((self.values, (self.rows, self.columns % size)), (size, size))
         try:
-            return splu(matrix).solve  # type: ignore[no-any-return]
+            return splu(self.compressed(size, size)).solve  # type: ignore[no-any-return]
         except RuntimeError:
             return lambda right: right * np.nan
 
@@ -147,17 +181,12 @@ def join(parts: Iterable[Entries]) -> Entries:
 
 @lru_cache(maxsize=16)
 def _skeleton(elements: int, degree: int, n: int) -> tuple[Array, Entries]:
-    """Return the numbers of the unknowns, and the matrix of slopes and of steps at inner edges."""
+    """Return the numbers of the unknowns, and the matrix of slopes and of values at left ends."""
     index = np.arange(elements * (degree + 1) * n).reshape(elements, degree + 1, n)
     slopes = np.broadcast_arrays(index[:, 1:, None], index[:, None], _element(degree)[2][..., None])
-    left, right = index[:, 0].ravel(), index[:-1, -1].ravel()
-    return index, join(
-        [
-            Entries(*(part.ravel() for part in slopes)),
-            Entries(left, left, np.ones(len(left))),
-            Entries(left[n:], right, -np.ones(len(right))),
-        ]
-    )
+    left = index[:, 0].ravel()
+    ends = Entries(left, left, np.ones(len(left)))
+    return index, join([Entries(*(part.ravel() for part in slopes)), ends])
 
 
 def coupling(mesh: Mesh, delays: Sequence[float], matrices: Array) -> list[Entries]:
@@ -165,19 +194,32 @@ def coupling(mesh: Mesh, delays: Sequence[float], matrices: Array) -> list[Entri
     n, nodes = matrices.shape[-1], mesh.degree + 1
     index, _ = _skeleton(len(mesh.widths), mesh.degree, n)
     parts = []
-    for k, row, column in zip(*np.nonzero(matrices.any(axis=(0, 1))), strict=True):
+    for k, used in enumerate(np.asarray(matrices.any(axis=(0, 1)))):
+        row, column = used.nonzero()
+        if not len(row):
+            continue
         element, weights = mesh.lagged(delays[k])
-        rows = index[:, 1:, row].repeat(nodes)
-        columns = (element * (nodes * n))[..., None] + index[0, :, column]
-        values = (matrices[:, :, k, row, column] * -mesh.widths[:, None])[..., None] * weights
-        parts.append(Entries(rows, columns.ravel(), values.ravel()))
+        rows, first = index[:, 1:, row], (element * (nodes * n))[..., None] + column
+        values = matrices[:, :, k, row, column] * -mesh.widths[:, None, None]
+        if delays[k] == 0:
+            parts.append(Entries(rows.ravel(), (rows - row + column).ravel(), values.ravel()))
+        else:
+            columns = first[..., None] + index[0, :, 0]
+            values = values[..., None] * weights[:, :, None]
+            parts.append(Entries(rows.repeat(nodes), columns.ravel(), values.ravel()))
     return parts
 
 
-def operator(mesh: Mesh, delays: Sequence[float], matrices: Array, jump: Array) -> Entries:
-    """Return ``x' - sum_k A_k(t) x(t - delays[k])`` and ``x(0+) - jump @ x(0)`` as one matrix."""
-    n = len(jump)
-    _, skeleton = _skeleton(len(mesh.widths), mesh.degree, n)
-    rows, columns = np.divmod(np.arange(n * n), n)
-    pulse = Entries(rows, columns - n, -jump.ravel())
-    return join([skeleton, pulse, *coupling(mesh, delays, matrices)])
+def operator(mesh: Mesh, delays: Sequence[float], matrices: Array, jumps: Jumps) -> Entries:
+    """Return ``x' - sum_k A_k(t) x(t - delays[k])`` and ``x(s+) - jump @ x(s)`` as one matrix."""
+    n = matrices.shape[-1]
+    index, skeleton = _skeleton(len(mesh.widths), mesh.degree, n)
+    identity = np.eye(n, dtype=bool)
+    links = np.zeros((len(mesh.widths), n, n)) + identity
+    for phase, jump in jumps.items():
+        edge = mesh.edge(phase)
+        links[edge] = jump @ links[edge]
+    edge, row, column = ((links != 0) | identity).nonzero()
+    first = index[edge, 0, 0]
+    steps = Entries(first + row, first - n + column, -links[edge, row, column])
+    return join([skeleton, steps, *coupling(mesh, delays, matrices)])

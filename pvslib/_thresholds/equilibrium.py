@@ -9,30 +9,34 @@ from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
 from pvslib._solver.solution import State
 from pvslib._thresholds import roots
+from pvslib._thresholds.errors import NOT_ISOLATED, ThresholdError
 from pvslib._thresholds.invasion import starting_states
-from pvslib._thresholds.linearise import (
-    NOT_ISOLATED,
-    Array,
-    Formulas,
-    Setting,
-    ThresholdError,
-    whole,
-)
+from pvslib._thresholds.linearise import Array, whole
+from pvslib._thresholds.periodic import at
+from pvslib._thresholds.setting import Setting
+from pvslib._thresholds.start import Start, totals_of
+from pvslib._thresholds.totals import Totals, conserved, without_neutral
 
 
-def equilibrium(model: Model, params: Params, *, guess: Params | None = None) -> State:
+def equilibrium(
+    model: Model, params: Params, *, guess: Params | None = None, start: Params | None = None
+) -> State:
     """Return the endemic equilibrium of a model without pulses, or the one nearest a guess.
 
     Parameters
     ----------
     model : Model
-        Without pulses or seasons. ``model.replace(pulse=None, period=None)`` removes pulses.
+        Without seasons or repeating pulses; ``model.replace(pulse=None, period=None)`` removes
+        pulses. One-off events are taken to be over.
     params : dict
         A value for each parameter.
     guess : dict, optional
         A number for each compartment. The equilibrium reached from it is returned, whatever its
-        signs. Without it, several starts are tried, and the answer must have some infection (if
+        signs. Without it, several guesses are tried, and the answer must have some infection (if
         the model names infected compartments) and no negative compartment.
+    start : dict, optional
+        The state at ``t = 0``, which fixes each conserved total. Compartments left out are 0.
+        Without it the totals are those of `guess`.
 
     Returns
     -------
@@ -53,25 +57,27 @@ def equilibrium(model: Model, params: Params, *, guess: Params | None = None) ->
     >>> round(equilibrium(model, {})["I"], 9)
     0.75
     """
-    setting = _autonomous(model, params)
+    setting, origin = _autonomous(model, params), Start.of(model, start)
+    point = None if guess is None else _vector(model, guess, "guess")
     with np.errstate(all="ignore"):
-        if guess is not None:
-            found = _solve(model, setting, _vector(model, guess, "guess"), deflate=False)
+        totals = totals_of(setting, origin, point)
+        if point is not None:
+            found = _solve(setting, point, totals, deflate=False)
             if found is None:
                 raise ThresholdError("No equilibrium was found from guess; try another.")
-            return _isolated(model, setting, found)
+            return _isolated(setting, found, totals)
         infected = [c in model.infected for c in model.compartments]
         distinct: list[Array] = []
-        for start in starting_states(model, setting):
-            state = _solve(model, setting, np.array([*start.values()]), deflate=any(infected))
+        for trial in starting_states(setting, origin):
+            state = _solve(setting, np.array([*trial.values()]), totals, deflate=any(infected))
             if state is None or (any(infected) and state[infected].max() <= 0):
                 continue
-            _isolated(model, setting, state)
+            _isolated(setting, state, totals)
             if not any(np.allclose(state, x, 1e-6, 1e-12 * abs(x).max()) for x in distinct):
                 distinct.append(state)
         feasible = [x for x in distinct if x.min() >= -1e-12 * abs(x).max()]
         if len(feasible) == 1:
-            return _isolated(model, setting, feasible[0])
+            return _isolated(setting, feasible[0], totals)
     listed = "; ".join(
         ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.names, x, strict=True))
         for x in feasible or distinct
@@ -85,7 +91,12 @@ def equilibrium(model: Model, params: Params, *, guess: Params | None = None) ->
 
 
 def characteristic_roots(
-    model: Model, params: Params, state: Params | None = None, *, count: int = 6
+    model: Model,
+    params: Params,
+    state: Params | None = None,
+    *,
+    count: int = 6,
+    start: Params | None = None,
 ) -> Array:
     """Return the rightmost roots of the characteristic equation at an equilibrium, delays kept.
 
@@ -103,6 +114,9 @@ def characteristic_roots(
     count : int
         The most roots to return. There are fewer if no delay feeds back, or if the rest lie so
         far to the left that they cannot be resolved.
+    start : dict, optional
+        As for `equilibrium`. It holds the conserved totals fixed, so the root zero that each of
+        them has is left out.
 
     Returns
     -------
@@ -118,27 +132,31 @@ def characteristic_roots(
     array([-0.31813+1.33724j, -0.31813-1.33724j])
     """
     setting, count = _autonomous(model, params), checks.count(count, "count")
-    equations = whole(model)
-    point = _vector(model, equilibrium(model, params) if state is None else state, "state")
+    equations, origin = whole(setting.model), Start.of(model, start)
+    state = equilibrium(model, params, start=start) if state is None else state
+    point = _vector(model, state, "state")
     with np.errstate(all="ignore"):
-        matrices = _at(equations.jacobian, point, setting)
+        matrices = at(equations.jacobian, 0, point, setting)
         if not np.isfinite(matrices).all():
             raise ThresholdError("The flow has no finite derivative at state; check the state.")
-        if not _is_at_rest(model, setting, point, 1e-6):
+        if not _is_at_rest(setting, point, 1e-6):
             raise ValueError(
                 "state is not an equilibrium; pass equilibrium(model, params, guess=state)."
             )
-        return roots.rightmost([setting.delays[lag] for lag in equations.lags], matrices, count)
+        fixed = 0 if origin is None else len(conserved(equations, setting))
+        found = roots.rightmost(equations.delays(setting), matrices, count + fixed)
+    return without_neutral(found, fixed, 1e-9 * abs(matrices).max())[:count]
 
 
 def _autonomous(model: Model, params: Params) -> Setting:
     require_model(model)
-    if model.pulse or whole(model).seasonal:
+    repeats = any(not pulse.at for pulse in model.pulses)
+    if repeats or not (setting := Setting.of(model, model.values(params))).is_constant:
         raise ValueError(
             "model has pulses or depends on t; call periodic_orbit, or remove the pulses with "
             "model.replace(pulse=None, period=None)."
         )
-    return Setting.of(model, model.values(params))
+    return setting
 
 
 def _vector(model: Model, state: Params, argument: str) -> Array:
@@ -146,39 +164,40 @@ def _vector(model: Model, state: Params, argument: str) -> Array:
     return np.array([checks.number(given[n], f"{argument}[{n!r}]") for n in model.names])
 
 
-def _at(formulas: Formulas, state: Array, setting: Setting) -> Array:
-    return formulas(np.array(0.0), lambda _: state, setting)
-
-
-def _is_at_rest(model: Model, setting: Setting, state: Array, tolerance: float) -> bool:
+def _is_at_rest(setting: Setting, state: Array, tolerance: float) -> bool:
     """Whether each rate is negligible beside the flows that make it up."""
-    slopes = abs(_at(whole(model).jacobian, state, setting)).sum(axis=0)
+    equations = whole(setting.model)
+    slopes = abs(at(equations.jacobian, 0, state, setting)).sum(axis=0)
     flows = slopes @ (abs(state) + 1e-6 * abs(state).max())
-    return bool(np.all(abs(_at(whole(model).flow, state, setting)) <= tolerance * flows + 1e-100))
+    return bool(np.all(abs(at(equations.flow, 0, state, setting)) <= tolerance * flows + 1e-100))
 
 
-def _solve(model: Model, setting: Setting, start: Array, *, deflate: bool) -> Array | None:
-    equations = whole(model)
+def _solve(setting: Setting, guess: Array, totals: Totals, *, deflate: bool) -> Array | None:
+    model, equations = setting.model, whole(setting.model)
     infected = np.array([deflate and c in model.infected for c in model.compartments])
-    unit = np.where(start == 0, abs(start).max() or 1, abs(start))
+    unit, held = abs(guess).max() or 1, totals.pivots(np.where(infected, 1e-3, 1))
 
     def rates(scaled: Array) -> Array:
         state = scaled * unit
         # Rates per head of infection do not vanish at the infection-free equilibrium.
-        return _at(equations.flow, state, setting) / np.where(
-            infected, abs(state[infected]).sum(), unit
-        )
+        result = at(equations.flow, 0, state, setting)
+        result /= np.where(infected, abs(state[infected]).sum(), unit)
+        result[held] = (totals.weights @ state - totals.values) / unit
+        return result
 
-    state = optimize.root(rates, start / unit, tol=1e-14).x * unit
+    state = optimize.root(rates, guess / unit, tol=1e-14).x * unit
+    keeps_totals = np.all(abs(rates(state / unit)[held]) < 1e-10)
     state[abs(state) < 1e-15 * unit] = 0.0
     is_endemic = abs(state[infected]).sum() > 1e-13 * abs(state).max()
-    return state if _is_at_rest(model, setting, state, 1e-10) and is_endemic == deflate else None
+    is_found = keeps_totals and _is_at_rest(setting, state, 1e-10) and is_endemic == deflate
+    return state if is_found else None
 
 
-def _isolated(model: Model, setting: Setting, state: Array) -> State:
-    slopes = _at(whole(model).jacobian, state, setting).sum(axis=0)
+def _isolated(setting: Setting, state: Array, totals: Totals) -> State:
+    slopes = at(whole(setting.model).jacobian, 0, state, setting).sum(axis=0)
+    slopes[totals.pivots(np.ones(len(state)))] = totals.weights
     for axis in (0, 1):
         slopes = slopes / (abs(slopes).max(axis=axis, keepdims=True) + 1e-300)
     if np.isfinite(slopes).all() and np.linalg.cond(slopes) > 1e13:
         raise ThresholdError(f"The model {NOT_ISOLATED}")
-    return State(zip(model.names, state.tolist(), strict=True))
+    return State(zip(setting.model.names, state.tolist(), strict=True))

@@ -1,48 +1,57 @@
-"""Floquet exponents and the next-generation operator of a linear periodic delay equation."""
+"""Floquet exponents of a linear periodic delay equation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from pvslib._thresholds import roots as _roots
 from pvslib._thresholds.collocation import (
     DENSE_SIZE,
     Entries,
+    Jumps,
     Mesh,
-    coupling,
-    join,
     kinks,
     mesh_with,
     operator,
 )
-from pvslib._thresholds.linearise import Array, ThresholdError
+from pvslib._thresholds.delay_form import DelayForm
+from pvslib._thresholds.errors import ThresholdError
+from pvslib._thresholds.linearise import Array
 
+Phases = Sequence[float]
 AGREEMENT = 5e-9  # between the answers on two meshes, of which the finer one is returned
 RESOLVED = 1e-5  # the eigenfunction's error; that of the eigenvalue is about its square
 MAX_HISTORY = 2_000_000
+MAX_PERIODS = 2000  # in one delay
 
 
 @dataclass(frozen=True)
 class Linear:
-    """``x' = sum_k A_k(t) x(t - delays[k])``, and ``x -> jump @ x`` once a period."""
+    """``x' = sum_k A_k(t) x(t - delays[k])``, and ``x -> jump @ x`` at each pulse."""
 
     period: float
     delays: list[float]  # the first is zero
     matrices: Callable[[Mesh], Array]  # the A_k at the Radau points: (element, point, k, n, n)
-    jump: Array
-    breaks: tuple[float, ...]  # phases at which the equations jump
+    jumps: Jumps
+    breaks: Phases  # phases at which the equations jump
     shifts: list[float]  # every delay through which those jumps are felt
-    edges: Array  # a mesh that resolves the solution from which the matrices come
+    edges: Phases  # a mesh that resolves the matrices
+    is_constant: bool = False
+    delay_form: DelayForm | None = None  # compartments that are integrals of the past
 
     def first_mesh(self) -> Mesh:
-        phases = kinks(self.breaks, self.shifts, self.period, 5)
-        return mesh_with([*phases, *self.edges], self.period, 7)
+        return _first_mesh(tuple(self.breaks), tuple(self.shifts), tuple(self.edges), self.period)
+
+    def is_cooperative(self, matrices: Array) -> bool:
+        """Whether no compartment lowers another, or itself after a delay."""
+        return _roots.is_cooperative(np.array(self.delays), matrices) and all(
+            jump.min() >= 0 for jump in self.jumps.values()
+        )
 
     def less(self, rate: float) -> Linear:
         """Return the equations of ``x * exp(-rate * t)``."""
@@ -50,19 +59,29 @@ class Linear:
         return replace(self, matrices=lambda mesh: _roots.less(rate, delays, self.matrices(mesh)))
 
 
-def _converged(
+@lru_cache(maxsize=8)
+def _first_mesh(breaks: Phases, shifts: Phases, edges: Phases, period: float) -> Mesh:
+    return mesh_with([*kinks(breaks, shifts, period, 5), *edges], period, 7)
+
+
+def converged(
     system: Linear,
     mesh: Mesh,
     solve: Callable[[Mesh], tuple[Array, Array]],
-    agree: Callable[[Array, Array], bool],
+    agree: Callable[[Array, Array], bool] | None,
 ) -> Array:
-    """Refine until a resolved answer survives a higher degree; `solve` also gives local errors."""
+    """Refine until a resolved answer survives a higher degree; `solve` also gives local errors.
+
+    Without `agree`, the first resolved answer is returned.
+    """
     previous, depth, resolved = None, 5, RESOLVED
     for _ in range(60):
         answer, errors = solve(mesh)
         if errors.max() > resolved:
             mesh = mesh.refined(errors > resolved)
             continue
+        if agree is None:
+            return answer
         if previous is not None:
             if agree(answer, previous):
                 return answer
@@ -78,18 +97,42 @@ def _converged(
     )
 
 
-def _local_errors(mesh: Mesh, function: Array) -> Array:
+def local_errors(mesh: Mesh, function: Array) -> Array:
     """Return each element's error beside the function's size there, however small that is."""
     return np.asarray(mesh.tails(function).max(axis=1) / (abs(function).max(axis=(1, 2)) + 1e-280))
 
 
-def exponents(system: Linear, count: int = 1) -> Array:
+def rate(system: Linear, *, rough: bool = False) -> float:
+    """Return the growth rate. A `rough` one is not confirmed on a second mesh."""
+    if not system.is_constant:
+        return float(exponents(system, rough=rough)[0].real)
+    matrices = system.matrices(mesh_with([], system.period, 2))[0, 0]
+    if system.delay_form is None:
+        return float(_roots.rightmost(system.delays, matrices, 1)[0].real)
+    if matrices.shape[-1] == 1:
+        found = _roots.of_integral(system.delays, matrices.ravel(), system.delay_form.decays[0])
+        if found is not None:
+            return found
+    period = max(system.delays) or 1.0  # any will do, and this one suits the unit of time
+    system = replace(system, period=period, breaks=[], edges=[period / 2])
+    return float(exponents(system, rough=rough)[0].real)
+
+
+def exponents(system: Linear, count: int = 1, *, rough: bool = False) -> Array:
     """Return up to `count` exponents, ``log(multiplier) / period``, by falling real part."""
-    mesh, period = system.first_mesh(), system.period
+    mesh, period, form = system.first_mesh(), system.period, system.delay_form
     matrices = system.matrices(mesh)
-    pulsed = np.log(abs(np.linalg.eigvals(system.jump)).max() or 1) / period
+    n, jumps = matrices.shape[-1], np.array([*system.jumps.values()])
+    radii = abs(
+        jumps.ravel() if n == 1 or not len(jumps) else abs(np.linalg.eigvals(jumps)).max(axis=1)
+    )
+    pulsed = np.log(radii[radii > 0]).sum() / period
     speed = abs(matrices).sum(axis=(2, 4)).max() + abs(pulsed)
     longest = np.array(system.delays)[matrices.any(axis=(0, 1, 3, 4))].max(initial=0)
+    if longest > MAX_PERIODS * period:
+        raise _too_long(longest / period)
+    if form is not None and longest == 0 and len(form.decays) == n:
+        return np.array([-np.inf + 0j])  # they hold only those who came from elsewhere
 
     def agree(new: Array, old: Array) -> bool:
         if new[0].real == old[0].real == -np.inf:  # a pulse removes everything
@@ -100,14 +143,15 @@ def exponents(system: Linear, count: int = 1) -> Array:
         ours, theirs = (np.exp((x[:shared].real - x[0].real) * period) for x in (new, old))
         return bool(abs(new[0].real - old[0].real) <= allowed and abs(ours - theirs).max() < 1e-7)
 
-    if len(system.jump) == 1 and longest == 0:
-        return _converged(system, mesh, partial(_mean_rate, system), agree)
+    if n == 1 and longest == 0:
+        return converged(system, mesh, partial(_mean_rate, system), None if rough else agree)
 
     shift = 0.0
-    if speed * longest > 3:  # measured from this rate, the leading modes vary little over a delay
+    if speed * longest > 3 and form is None:
+        # Measured from this rate, the leading modes vary little over a delay.
         typical = np.average(matrices[:, mesh.degree // 2], axis=0, weights=mesh.widths)
-        typical[0] += pulsed * np.eye(len(system.jump))
-        shift = _roots.bound(np.array(system.delays), typical)
+        typical[0] += pulsed * np.eye(n)
+        shift = _roots.bound(np.array(system.delays), typical, 0.01 / longest)
     # Rates much faster than the delay give many multipliers of nearly the largest modulus.
     rivals = min(int(speed * longest / 10), 20) + (count > 1)
     system, correction, is_fast = system.less(shift), 0.0, speed * period > 20
@@ -116,25 +160,37 @@ def exponents(system: Linear, count: int = 1) -> Array:
 
     def solve(mesh: Mesh) -> tuple[Array, Array]:
         nonlocal correction
-        matrices, gain = system.matrices(mesh), 0.0
+        matrices, heights = system.matrices(mesh), np.zeros(len(mesh.edges))
         if is_fast:
-            matrices, gain = _detrended(system, mesh, matrices, keep_gain=longest < period)
+            matrices, heights = _detrended(system, mesh, matrices, keep_gain=longest < period)
         for _ in range(4):
             corrected = _roots.less(correction, np.array(system.delays), matrices)
-            entries = operator(mesh, system.delays, corrected, system.jump)
-            logs, modes = _monodromy(entries, mesh.nodes.size * len(system.jump), count, rivals)
-            found = (logs + gain) / period + shift + correction
+            entries = operator(mesh, system.delays, corrected, system.jumps)
+            if form is not None:
+                trend = heights + correction * mesh.edges
+                if (coarse := form.too_coarse(mesh, trend)).any():
+                    return np.array([np.nan]), 1.0 * coarse
+                entries = entries.with_rows(form.rows(mesh, trend))
+            logs, modes = _monodromy(entries, mesh.nodes.size * n, count, rivals)
+            found = (logs + heights[-1]) / period + shift + correction
             if not 10 < abs(logs[0].real) * longest / period < np.inf:
                 break
             correction += logs[0].real / period  # or rounding would swamp one end of the history
-        modes = modes.T.reshape(-1, *mesh.nodes.shape, len(system.jump))
-        is_emptied = longest == 0 and np.linalg.det(system.jump) == 0
+        modes = modes.T.reshape(-1, *mesh.nodes.shape, n)
+        is_emptied = longest == 0 and any(np.linalg.det(jump) == 0 for jump in jumps)
         if not is_emptied and is_fast and abs(modes[0]).max(axis=(1, 2)).min() < 1e-250:
             raise ThresholdError("No convergence: the linearised solution underflows in a period.")
         weights = np.nan_to_num(np.exp(logs.real - logs[0].real))
-        return found, (weights[:, None] * [_local_errors(mesh, x) for x in modes]).max(axis=0)
+        return found, (weights[:, None] * [local_errors(mesh, x) for x in modes]).max(axis=0)
 
-    return _converged(system, mesh, solve, agree)
+    return converged(system, mesh, solve, None if rough else agree)
+
+
+def _too_long(periods: float) -> ThresholdError:
+    return ThresholdError(
+        f"A delay spans {periods:.0f} periods, which is too many: the limits are {MAX_PERIODS} "
+        f"periods and {MAX_HISTORY:,} values of history. Lengthen the period."
+    )
 
 
 def _following(system: Linear, mesh: Mesh) -> Mesh:
@@ -150,11 +206,11 @@ def _following(system: Linear, mesh: Mesh) -> Mesh:
 
 def _mean_rate(system: Linear, mesh: Mesh) -> tuple[Array, Array]:
     """One equation without delay: the exponent is the mean of its coefficient."""
-    rate, jump = system.matrices(mesh).sum(axis=(2, 3, 4)), system.jump.item()
-    integrals = np.linalg.solve(mesh.slopes[:, 1:], rate.T).T
-    total = integrals[:, -1] @ mesh.widths + np.log(abs(jump))
-    errors = mesh.tails(np.pad(integrals, ((0, 0), (1, 0)))[..., None])[:, 0]
-    exponent = complex(total / mesh.period, np.angle(jump) / mesh.period)
+    rate, jumps = system.matrices(mesh).sum(axis=(2, 3, 4)), np.ravel([*system.jumps.values()])
+    integrals = rate @ mesh.integrals.T
+    total = integrals[:, -1] @ mesh.widths + np.log(abs(jumps)).sum()
+    errors = mesh.tails(integrals[..., None])[:, 0]
+    exponent = complex(total / mesh.period, np.angle(np.sign(jumps).prod()) / mesh.period)
     return np.array([exponent]), errors / (abs(rate).max() + 1e-280)
 
 
@@ -166,9 +222,12 @@ def _frozen_roots(system: Linear, matrices: Array) -> Array:
     found = np.zeros(matrices.shape[:2], dtype=complex)
     for _ in range(8):  # estimates are good only near zero, so move there
         roots = _roots.estimates(delays, _roots.less(found.real, delays, matrices), 6)
+        for decay in () if system.delay_form is None else system.delay_form.decays:
+            unused = abs(roots + found.real[..., None] + decay).argmin(axis=-1)
+            np.put_along_axis(roots, unused[..., None], -1e100, -1)
         leading = np.where(abs(roots.imag) * delays.max() < 5, roots.real, -np.inf).argmax(axis=-1)
         step = np.take_along_axis(roots, leading[..., None], -1)[..., 0]
-        found = found.real + step
+        found = found.real + np.where(step.real > -1e100, step, 0)
         if abs(step.real).max() * delays.max() < 2:
             break
     return found
@@ -176,8 +235,8 @@ def _frozen_roots(system: Linear, matrices: Array) -> Array:
 
 def _detrended(
     system: Linear, mesh: Mesh, matrices: Array, *, keep_gain: bool
-) -> tuple[Array, float]:
-    """Return the equations of ``x / exp(g)`` and the gain of g, a broken line near ``log|x|``.
+) -> tuple[Array, Array]:
+    """Return the equations of ``x / exp(g)``, and g at the edges: a broken line near ``log|x|``.
 
     The change is exact whatever g is. It keeps growth by thousands of e-folds within range.
     """
@@ -186,15 +245,11 @@ def _detrended(
         rates -= rates @ mesh.widths / mesh.period
     heights = np.r_[0, np.cumsum(rates * mesh.widths)]
 
-    def trend(times: Array) -> Array:
-        turns, phases = np.divmod(times, mesh.period)
-        return np.asarray(turns * heights[-1] + np.interp(phases, mesh.edges, heights))
-
     now = mesh.times[..., None]
-    factors = np.exp(trend(now - np.array(system.delays)) - trend(now))
+    factors = np.exp(mesh.line(heights, now - np.array(system.delays)) - mesh.line(heights, now))
     matrices = np.where(matrices == 0, 0, matrices * factors[..., None, None])
-    matrices[:, :, 0] -= rates[:, None, None, None] * np.eye(len(system.jump))
-    return matrices, heights[-1]
+    matrices[:, :, 0] -= rates[:, None, None, None] * np.eye(matrices.shape[-1])
+    return matrices, heights
 
 
 def _monodromy(entries: Entries, size: int, count: int, rivals: int) -> tuple[Array, Array]:
@@ -203,16 +258,16 @@ def _monodromy(entries: Entries, size: int, count: int, rivals: int) -> tuple[Ar
     Arnoldi's method also finds `rivals` further ones, so that it cannot settle on a runner-up.
     """
     earlier = entries.columns < 0
-    solve = Entries(*(part[~earlier] for part in entries)).solver(size)
+    solve = entries.where(~earlier).solver(size)
     read, columns = np.unique(entries.columns[earlier], return_inverse=True)
     span = -int(read[0])
     if span > MAX_HISTORY:
-        raise ThresholdError(
-            f"A delay spans {span // size} periods, which is too many; lengthen the period."
-        )
-    feed = sparse.coo_array((-entries.values[earlier], (entries.rows[earlier], columns)))
-    feed.resize(size, len(read))
-    step = solve(feed.toarray()) if size <= DENSE_SIZE else None
+        raise _too_long(span / size)
+    inputs, step = Entries(entries.rows[earlier], columns, -entries.values[earlier]), None
+    if size <= DENSE_SIZE:
+        step = solve(inputs.dense(size, len(read)))
+    else:
+        feed = inputs.compressed(size, len(read))
     # The state is every past value that this period or a later one reads.
     oldest = np.zeros(size, dtype=int)
     np.minimum.at(oldest, read % size, read)
@@ -252,44 +307,3 @@ def _monodromy(entries: Entries, size: int, count: int, rivals: int) -> tuple[Ar
     line = real + 1j * imaginary
     angles = np.angle(powers if periods == 1 else (vectors.conj() * line[state]).sum(axis=0))
     return np.log(abs(powers)) / periods + 1j * angles, line[span:]
-
-
-def next_generation(system: Linear, transitions: Callable[[Mesh], Array]) -> float | None:
-    """Return the factor that divides the infections in a neutral system, if positivity proves it.
-
-    The infections are the system's matrices less the `transitions`. Where no feedback is negative,
-    a positive periodic solution shows that the growth rate is zero, and that rate rises with the
-    infections. Without such a proof, or on too large a mesh, the answer is None.
-    """
-    n = len(system.jump)
-    signed = np.zeros((len(system.delays), n, n), dtype=bool)
-    signed[np.array(system.delays) == 0] = np.eye(n, dtype=bool)
-
-    def solve(mesh: Mesh) -> tuple[Array, Array]:
-        size, rest = mesh.nodes.size * n, transitions(mesh)
-        new = system.matrices(mesh) - rest
-        is_positive = new.min() >= 0 and system.jump.min() >= 0 and ((rest >= 0) | signed).all()
-        if size > DENSE_SIZE or not is_positive or not new.any():
-            raise ThresholdError
-        infections = join(coupling(mesh, system.delays, new)).periodic(size)
-        generation = operator(mesh, system.delays, rest, system.jump).solver(size)(-infections)
-        power, mode = generation, np.ones(size)
-        for _ in range(8):  # the power method, taking ever more generations at a stride
-            power = power / abs(power).max()
-            power = power @ power
-            mode = power @ (power @ (power @ (power @ mode)))
-            mode /= mode.max()
-            ratios = generation @ mode / mode
-            if np.ptp(ratios) < 1e-11 * ratios[0]:
-                errors = _local_errors(mesh, mode.reshape(*mesh.nodes.shape, n))
-                if mode.min() > 0 or errors.max() > RESOLVED:
-                    return ratios[:1], errors
-        raise ThresholdError
-
-    def agree(new: Array, old: Array) -> bool:
-        return bool(abs(new[0] - old[0]) <= AGREEMENT * new[0])
-
-    try:
-        return float(_converged(system, system.first_mesh(), solve, agree)[0])
-    except ThresholdError:
-        return None

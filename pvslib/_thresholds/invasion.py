@@ -1,32 +1,33 @@
-"""The infection-free solution, and the infected equations linearised about it."""
+"""The infected equations, linearised about the infection-free solution."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from pvslib._model.model import Model
-from pvslib._model.terms import t
-from pvslib._solver.simulate import simulate
-from pvslib._solver.solution import SimulationError
-from pvslib._thresholds import floquet, periodic, roots
-from pvslib._thresholds.collocation import mesh_with
-from pvslib._thresholds.linearise import (
-    Array,
-    Equations,
-    Setting,
-    ThresholdError,
+from pvslib._model.terms import delay_of, t
+from pvslib._thresholds import delay_form, floquet, generations, hosts, periodic
+from pvslib._thresholds.errors import ThresholdError
+from pvslib._thresholds.linearise import Array, Equations, Formulas, cycles
+from pvslib._thresholds.periodic import Cycle
+from pvslib._thresholds.setting import Setting, rules, upstream
+from pvslib._thresholds.slopes import (
     barely_present,
-    cycles,
-    derivative,
+    degree,
+    gradient,
+    has_minus,
+    is_undefined,
+    terms_of,
     without,
 )
-from pvslib._thresholds.periodic import Cycle
+from pvslib._thresholds.start import Start
 
 
 class Invasion:
@@ -38,173 +39,220 @@ class Invasion:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, infected = model, model.infected
-        if not infected:
-            raise ValueError("model names no infected compartment; pass infected=[I] to Model.")
-        rules = {c: (model.flow[c], model.pulse.get(c, c(t))) for c in model.compartments}
+        self.model, infected, absent = model, model.infected, frozenset(model.infected)
         # Some of these vanish only for some parameters, as 0**q and Min(0, capacity) do.
         self._sources = [
             (c, source)
             for c in infected
-            for rule in rules[c]
-            if (source := without(barely_present(rule, infected), infected)) != 0
+            for rule in rules(model, c)
+            if (source := without(barely_present(rule, absent), absent)) != 0
             and sp.simplify(source) != 0
         ]
-
-        def slopes(c: Any, sources: Any) -> sp.Tuple:
-            terms = [(f, x) for f in rules[c] for x in f.atoms(AppliedUndef) if x.func in sources]
-            return sp.Tuple(*{derivative(f, x, infected) for f, x in terms} - {0})
-
-        feeds = np.array([[len(slopes(c, [other])) > 0 for other in infected] for c in infected])
-        groups = [[infected[i] for i in group] for group in cycles(feeds)]
-        read = sp.Tuple(*(x for group in groups for c in group for x in slopes(c, group)))
-        if read.has(sp.nan, sp.zoo, sp.oo):
+        slopes = [
+            (i, infected.index(term.func), slope)
+            for i, c in enumerate(infected)
+            for rule in rules(model, c)
+            for term, slope in gradient(rule, absent, absent).items()
+        ]
+        self.feeds = np.zeros((len(infected),) * 2, dtype=bool)
+        for i, j, _ in slopes:
+            self.feeds[i, j] = True
+        self.members = cycles(self.feeds)
+        label = {i: k for k, group in enumerate(self.members) for i in group}
+        read = sp.Tuple(*(slope for i, j, slope in slopes if label[i] == label[j]))
+        if is_undefined(read):
             raise ThresholdError(
                 "The infected equations have no finite derivative at zero infection, "
                 "so there is no growth rate; look for a division by zero or a power below 1."
             )
-        hosts: list[Any] = []
-        host_rules = sp.Tuple()
-        while len(needed := [c for c in model.compartments if (read + host_rules).has(c)]) > len(
-            hosts
-        ):
-            hosts = needed
-            host_rules = sp.Tuple(*(without(rule, infected) for c in hosts for rule in rules[c]))
-        self.hosts = _anchored(Equations(model, hosts, hosts, infected), read) if hosts else None
-        self.groups = [Equations(model, group, hosts, infected) for group in groups]
+        self.has_delayed_loss = any(
+            delay_of(term) != 0 and has_minus(slope)
+            for c in infected
+            for term, slope in gradient(model.flow[c], absent, absent).items()
+        )
+        own = upstream(model, {x.func for x in terms_of(read)}, absent)
+        self.hosts = Equations(model, own, own, infected)
+        self.groups = [
+            Equations(model, [infected[i] for i in group], own, infected) for group in self.members
+        ]
 
         beta = model.transmission
-        elsewhere = sp.Tuple(model.period or 1, *model.delays)
-        elsewhere += sp.Tuple(*(group.jump.expressions for group in self.groups))
-        elsewhere += host_rules
-        self.moves_hosts = beta is None or elsewhere.has(beta)
-        self.is_proportional = not self.moves_hosts and not any(
-            slope.diff(beta).has(beta) for group in self.groups for slope in group.slopes
-        )
+        times = [model.period or 1, *model.delays, *(x for p in model.pulses for x in p._times)]
+        fixed = sp.Tuple(*times, *(f.expressions for group in self.groups for f in group.jumps))
+        fixed += sp.Tuple(*(without(rule, absent) for c in own for rule in rules(model, c)))
+        self.degrees = [degree(group.slopes, beta) for group in self.groups]
+        self.is_proportional = not degree(fixed, beta) and max(self.degrees) <= 1
 
-    def infection_free(self, setting: Setting) -> Cycle:
-        """Return the hosts' periodic solution without infection."""
+    @cached_property
+    def infected(self) -> Equations:
+        """All the infected equations, with the links between the groups."""
+        if len(self.groups) == 1:
+            return self.groups[0]
+        return Equations(self.model, self.model.infected, self.hosts.own, self.model.infected)
+
+    @cached_property
+    def losses(self) -> Formulas:
+        """The constant negative terms in each infected compartment's own coefficient."""
+        absent, losses = frozenset(self.model.infected), []
+        for c in self.model.infected:
+            flows = sp.Add.make_args(self.model.flow[c])
+            slopes = (sp.expand_mul(gradient(f, absent, absent).get(c(t), 0)) for f in flows)
+            terms = (x for slope in slopes for x in sp.Add.make_args(slope) if not x.has(t))
+            losses.append(-sp.Add(*(x for x in terms if x.could_extract_minus_sign())))
+        return Formulas.listing(losses, ())
+
+    @cached_property
+    def _bystanders(self) -> list[tuple[int, Any, Formulas]]:
+        """The pulses that change uninfected compartments on which the infection does not depend."""
+        absent, known = frozenset(self.model.infected), self.hosts.own
+        return [
+            (k, c, Formulas.listing([without(f, absent)], [*known, c]))
+            for k, pulse in enumerate(self.model.pulses)
+            for c, f in pulse.effect.items()
+            if c not in absent and c not in known
+        ]
+
+    def infection_free(self, setting: Setting, start: Start | None) -> Cycle:
+        """Return the hosts' periodic solution without infection, if all of it is feasible."""
         for c, source in self._sources:
-            values = zip(self.model.parameters, map(sp.Rational, setting.values), strict=True)
-            if source.xreplace(dict(values)) != 0:
+            values = {x: sp.Rational(setting.values[x.name]) for x in self.model.parameters}
+            if source.xreplace(values) != 0:
                 raise ThresholdError(
                     f"There is no infection-free solution: {c} gains {source} when the "
                     "infected compartments are zero. Correct infected=, or remove the "
                     "source with model.subs."
                 )
-        if self.hosts is None:
-            return Cycle(mesh_with([], setting.period, 2), np.zeros((1, 3, 0)))
-        hosts, mesh = self.hosts, periodic.first_mesh(self.hosts, setting, 16)
-        signed = np.zeros(len(hosts.own), dtype=bool)
-        if hosts.is_linear:
-            zero = Cycle(mesh, np.zeros((*mesh.nodes.shape, len(signed))))
-            cycle = periodic.solve(hosts, setting, zero, signed)
-        else:
-            cycle = self._attracting(hosts, setting, signed)
-        lowest = cycle.values.min(axis=(0, 1))
-        if lowest.min() < 0:
-            negative = lowest < -1e-10 * periodic.sizes(cycle.values, signed)[0]
-            for index in np.flatnonzero(negative):
-                raise ThresholdError(
-                    f"The infection-free solution is not feasible: {hosts.names[index]} falls to "
-                    f"{lowest[index]:.6g}. Does a pulse remove more than there is?"
-                )
-        return cycle
-
-    def _attracting(self, hosts: Equations, setting: Setting, signed: Array) -> Cycle:
-        """Nonlinear hosts may have several periodic solutions: take the one that they approach."""
-        model = hosts.model
-        alone = Model(
-            {c: without(model.flow[c], model.infected) for c in hosts.own},
-            pulse={c: without(f, model.infected) for c, f in model.pulse.items() if c in hosts.own},
-            period=model.period,
-        )
-        params = alone.pick(dict(zip(model.parameters, setting.values, strict=True)))
-        mesh, reason = periodic.first_mesh(hosts, setting, 12), ""
-        for periods in (20, 200, 2000, 20_000, 200_000, 900_000):
-            end, history = periods * setting.period, dict.fromkeys(hosts.names, 1.0)
-            try:
-                run = simulate(
-                    alone, params, history, end, rtol=1e-6, warn_negative=False, max_steps=2_000_000
-                )
-                guess = periodic.sampled(periodic.last_periods(run, setting.period, 1), mesh)
-                cycle = periodic.solve(hosts, setting, guess, signed)
-                if floquet.exponents(periodic.linearised(hosts, cycle, setting))[0].real < 0:
-                    return cycle
-                reason = "The periodic solution found is unstable."
-            except (SimulationError, ThresholdError) as error:
-                reason = str(error)
-                if isinstance(error, SimulationError):
-                    break
-        raise ThresholdError(
-            f"Without infection, and from 1 each, {', '.join(hosts.names)} did not settle on a "
-            f"solution with the model's period. {reason}"
-        )
-
-    def growth_rate(self, setting: Setting, free: Cycle, varied: Any = None) -> float:
-        """Return the largest real part of an exponent of the infected equations.
-
-        A group that only counts cases has the rate zero for every value of the parameter
-        `varied`. It would hide where the others cross zero, so a search leaves it out.
-        """
-        rates = [(self._rate(group, setting, free), group.slopes) for group in self.groups]
-        return max(
-            (r for r, slopes in rates if r or varied is None or slopes.has(varied, AppliedUndef)),
-            default=0.0,
-        )
-
-    def _rate(self, group: Equations, setting: Setting, free: Cycle) -> float:
-        system = periodic.linearised(group, free, setting, self.hosts)
-        if self.model.period is None:
-            matrices = system.matrices(free.mesh)[0, 0]
-            return float(roots.rightmost(system.delays, matrices, 1)[0].real)
-        return float(floquet.exponents(system)[0].real)
-
-    def next_generation(self, setting: Setting, untransmitted: Setting, free: Cycle) -> Any:
-        """Return the reproduction number from one eigenvalue, or None if that proves nothing."""
-        numbers = []
-        for group in self.groups:
-            if group.slopes.has(self.model.transmission):
-                system = periodic.linearised(group, free, setting, self.hosts)
-                rest = periodic.linearised(group, free, untransmitted, self.hosts).matrices
-                numbers.append(floquet.next_generation(system, rest))
-            elif self._rate(group, setting, free) > 0:
-                return None
-        return None if None in numbers or not numbers else max(numbers)  # type: ignore[type-var]
+        free = hosts.infection_free(self.hosts, setting, start)
+        for phase, acting in setting.events.items():
+            for k, c, after in self._bystanders:
+                # Only a pulse that can overdraw such a compartment makes us solve for it.
+                states = np.c_[np.tile(free.before(phase), (2, 1)), [0, 1e100]]
+                if k in acting and after(np.full(2, phase), lambda _: states, setting).min() < 0:  # noqa: B023
+                    hosts.infection_free(_with_sources(self.model, c), setting, start)
+            for k in acting:
+                if not any(c in self.model.pulses[k].effect for c in self.model.infected):
+                    continue
+                jump = periodic.at(self.infected.jumps[k], phase, free.before(phase), setting)
+                for index in np.flatnonzero(jump.min(axis=1) < -1e-14):
+                    raise hosts.infeasible(f"a pulse makes {self.infected.names[index]} negative")
+        return free
 
 
 invasion = lru_cache(maxsize=128)(Invasion)
 
 
-def _anchored(hosts: Equations, slopes: sp.Tuple) -> Equations:
-    """Draw a conserved total of the hosts to 1, if its size cannot matter to the `slopes`.
-
-    That is so with births ``b * N`` and the standard incidence ``beta * S * I / N``.
-    """
-    if not hosts.conserves_total:
-        return hosts
-    model, own, factor = hosts.model, hosts.own, sp.Dummy(positive=True)
-    for expressions, degree in ((slopes, 0), (hosts.flow.expressions + hosts.pulse.expressions, 1)):
-        for f in expressions:
-            scaled = f.xreplace({x: factor * x for x in f.atoms(AppliedUndef)})
-            if sp.simplify(scaled - factor**degree * f) != 0:
-                return hosts
-    pull = (1 - sum(c(t) for c in own)) / (model.period or 1)
-    model = model.replace(flow={**model.flow, own[0]: model.flow[own[0]] + pull})
+@lru_cache(maxsize=128)
+def _with_sources(model: Model, compartment: Any) -> Equations:
+    own = upstream(model, [compartment], frozenset(model.infected))
     return Equations(model, own, own, model.infected)
 
 
-def starting_states(model: Model, setting: Setting) -> list[dict[str, float]]:
+class Outbreak:
+    """A small infection for one set of parameters, and for multiples of its transmission."""
+
+    def __init__(self, model: Model, values: Mapping[str, float], start: Start | None) -> None:
+        self._start, self._setting = start, Setting.of(model, values, whole=False)
+        self._problem = problem = invasion(self._setting.model)
+        self._free = problem.infection_free(self._setting, start)
+        self._systems = [
+            periodic.linearised(group, self._free, self._setting, problem.hosts)
+            for group in problem.groups
+        ]
+        self._integrals = self._find_integrals()
+
+    def rate(self, factor: float = 1.0, *, rough: bool = False) -> float:
+        """Return the growth rate with the transmission multiplied by `factor`.
+
+        A group that only counts cases has the rate zero whatever is transmitted. It would hide
+        the rate of the infection, so it is left out.
+        """
+        problem, given = self._problem, self._setting.given
+        if factor != 1 and not (problem.is_proportional and problem.model.transmission):
+            values = self._scaled(factor).values
+            return Outbreak(given, values, self._start).rate(rough=rough)
+        rates = []
+        for k, members in enumerate(problem.members):
+            system = self._system(k, factor)
+            rate = floquet.rate(system, rough=rough)
+            is_fed = problem.feeds[members].sum() > problem.feeds[np.ix_(members, members)].sum()
+            is_idle = abs(rate) < 1e-9 and not problem.degrees[k] and (is_fed or given.transmission)
+            if not is_idle or abs(rate) > 1e-13 * abs(system.matrices(system.first_mesh())).max():
+                rates.append(rate)
+        return max(rates, default=0.0)
+
+    def neutral_factor(self, near: float = 0.0) -> float | None:
+        """Return what `generations.neutral_factor` finds for the first group to grow, or None."""
+        if not self._problem.is_proportional:
+            return None
+        factors = []
+        for k, (system, integrals) in enumerate(zip(self._systems, self._integrals, strict=True)):
+            if not self._problem.degrees[k]:
+                if not near and floquet.rate(self._system(k, 1)) > 0:
+                    return None
+            elif (integrals is None or integrals[1].min() * system.period > 1e-6) and (
+                found := generations.neutral_factor(system, self._system(k, 0).matrices, near)
+            ):
+                factors.append(found)
+            else:
+                return None
+        return min(factors, default=None)
+
+    def _scaled(self, factor: float) -> Setting:
+        beta = self._setting.given.transmission
+        if factor == 1 or beta is None:
+            return self._setting
+        return self._setting.with_value(beta, self._setting.values[beta.name] * factor)
+
+    def _system(self, k: int, factor: float) -> floquet.Linear:
+        system, group, setting = self._systems[k], self._problem.groups[k], self._scaled(factor)
+        if factor != 1:
+            system = replace(system, matrices=periodic.coefficients(group, self._free, setting))
+        if (integrals := self._integrals[k]) is None:
+            return system
+        form = delay_form.DelayForm(*integrals, system.delays, self._coefficients(group, setting))
+        # The integrals read each coefficient one delay later.
+        lags = {x - y for x in system.shifts for y in system.delays}
+        early = [(x + lag) % system.period for x in system.breaks for lag in lags]
+        return replace(system, delay_form=form, edges=[*system.edges, *early])
+
+    def _coefficients(self, equations: Equations, setting: Setting) -> delay_form.Coefficients:
+        return lambda times: equations.jacobian(times, lambda d: self._free(times - d), setting)
+
+    def _find_integrals(self) -> list[tuple[Array, Array] | None]:
+        """Find the compartments of each group that are written in delay form."""
+        problem, setting = self._problem, self._setting
+        found: list[tuple[Array, Array] | None] = [None] * len(problem.groups)
+        if not problem.has_delayed_loss and min(setting.values.values(), default=0) >= 0:
+            return found
+        infected, beta, settings = problem.infected, problem.model.transmission, [setting]
+        if len(infected.lags) == 1 or is_undefined(infected.slopes):
+            return found
+        if beta is not None:  # a balance that is no accident holds for other values too
+            value = setting.values[beta.name]
+            settings += [setting.with_value(beta, x) for x in (3.7e5 * value or 1, 0)]
+        variants = [self._coefficients(infected, x) for x in settings]
+        system = periodic.linearised(infected, self._free, setting, problem.hosts)
+        times = system.first_mesh().times[:, 3]
+        instant = np.nan_to_num(variants[-1](times[:1])[0, 0])
+        losses = periodic.at(problem.losses, 0.0, np.empty(0), setting)
+        later = delay_form.when_due(variants[:2], system.delays, times)
+        for k, members in enumerate(problem.members):
+            if (later[:, 1:, members] < 0).any():
+                decays = [0, *losses, *-np.linalg.eigvals(instant[np.ix_(members, members)]).real]
+                found[k] = delay_form.find(members, system.delays, later, system.jumps, decays)
+        return found
+
+
+def starting_states(setting: Setting, start: Start | None) -> list[dict[str, float]]:
     """Return states to search from: infections of many sizes, among the infection-free hosts."""
-    hosts: dict[str, float] = {}
+    model, known = setting.model, {}
     if model.infected:
         with suppress(ThresholdError):
             problem = invasion(model)
-            if problem.hosts is not None:
-                means = problem.infection_free(setting).values.mean(axis=(0, 1))
-                hosts = dict(zip(problem.hosts.names, means.tolist(), strict=True))
-    size = max(hosts.values(), default=0) or 1
+            means = problem.infection_free(setting, start).values.mean(axis=(0, 1))
+            known = dict(zip(problem.hosts.names, means.tolist(), strict=True))
+    size = max(known.values(), default=0) or (start and max(start.state.values())) or 1
     return [
-        {name: hosts.get(name, share * size) for name in model.names}
+        {name: known.get(name, share * size) for name in model.names}
         for share in (0.1, 0.01, 1e-4, 0.5, 1, 3, 1e-3, 1e-6)
     ]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,79 +11,54 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
-from sympy.core.function import AppliedUndef
-from sympy.core.relational import Relational
 
 from pvslib._model import switches
 from pvslib._model.model import Model
-from pvslib._model.terms import delay_of, t
+from pvslib._model.printing import numeric
+from pvslib._model.terms import delay_of, parts, t
+from pvslib._thresholds.errors import ThresholdError
+from pvslib._thresholds.long_run import reads_time
+from pvslib._thresholds.setting import Setting
+from pvslib._thresholds.slopes import gradient, terms_of, without
 
 Array = NDArray[Any]
 Past = Callable[[float], Array]  # a delay -> the states that long ago, compartments last
-NOT_ISOLATED = (
-    "has no single solution. Either a total is conserved (write its value, such as 1, in place "
-    "of the sum, or one compartment as that value less the others), or a compartment grows for "
-    "ever (leave it out with model.subsystem)."
-)
-# The periods that are compared with the first; a campaign or a lockdown may begin late.
-_TURNS = np.r_[0:100, np.geomspace(100, 1e6, 25).round()]
-
-
-class ThresholdError(ValueError):
-    """No trustworthy threshold, orbit or equilibrium exists or could be found; says why."""
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The numbers that one set of parameters gives a model."""
-
-    values: tuple[float, ...]
-    period: float  # 1 for a model without one: a constant has every period
-    delays: tuple[float, ...]  # zero, and then the model's delays
-
-    @classmethod
-    def of(cls, model: Model, values: Mapping[str, float]) -> Setting:
-        # NumPy's floats turn a division by zero into infinity, which is reported later.
-        numbers = tuple(map(np.float64, values.values()))
-        with np.errstate(all="ignore"):
-            period, *delays = map(float, _timing(model)(*numbers))
-        if not 0 < period < np.inf:
-            raise ThresholdError(f"params make the period {period:g}; it must be positive.")
-        for symbol, delay in zip(model.delays, delays, strict=True):
-            if not 0 <= delay < np.inf:
-                raise ThresholdError(
-                    f"params make the delay {symbol} = {delay:g}; a delay cannot be negative."
-                )
-        return cls(numbers, period, (0.0, *delays))
-
-
-@lru_cache(maxsize=128)
-def _timing(model: Model) -> Any:
-    return sp.lambdify(model.parameters, [model.period or 1, *model.delays], dummify=True)
+MAX_VALUES = 50_000_000
 
 
 class Formulas:
-    """An array of expressions in time, the parameters and the compartments `known`."""
+    """A sparse array of expressions in time, the parameters and the compartments `known`."""
 
-    def __init__(self, entries: Any, model: Model, known: Sequence[Any]) -> None:
-        entries = np.array(entries, dtype=object)
-        self._shape = entries.shape
-        self._filled = [index for index, entry in np.ndenumerate(entries) if entry != 0]
-        self.expressions = sp.Tuple(*(entries[index] for index in self._filled))
-        terms = sorted(self.expressions.atoms(AppliedUndef), key=sp.default_sort_key)
-        self.reads = [((0, *model.delays).index(delay_of(x)), known.index(x.func)) for x in terms]
-        plain = {x: sp.Dummy(real=True) for x in (t, *terms, *model.parameters)}
-        self._function = sp.lambdify(
-            list(plain.values()), list(self.expressions.xreplace(plain)), ["scipy", "numpy"]
-        )
+    def __init__(
+        self, entries: Mapping[Any, Any], shape: tuple[int, ...], known: Sequence[Any]
+    ) -> None:
+        self.entries = {index: entry for index, entry in entries.items() if entry != 0}
+        self.expressions, self._shape = sp.Tuple(*self.entries.values()), shape
+        self._terms, column = list(terms_of(self.expressions)), {c: k for k, c in enumerate(known)}
+        self.reads = [(delay_of(x), column.get(x.func)) for x in self._terms]
+        self.symbols = [x for x in parts(self.expressions) if x.is_Symbol and x != t]
+        self.lags = {lag for lag, _ in self.reads}
+
+    @classmethod
+    def listing(cls, expressions: Sequence[Any], known: Sequence[Any]) -> Formulas:
+        return cls({(k,): f for k, f in enumerate(expressions)}, (len(expressions),), known)
+
+    @cached_property
+    def _function(self) -> Callable[..., list[Any]]:
+        return numeric([t, *self._terms, *self.symbols], self.expressions)
 
     def __call__(self, times: Array, past: Past, setting: Setting) -> Array:
-        """Return the values, with the axes of `times` first."""
-        states = {lag: past(setting.delays[lag]) for lag in {lag for lag, _ in self.reads}}
-        terms = [states[lag][..., column] for lag, column in self.reads]
-        result = np.zeros(times.shape + self._shape)
-        found = self._function(times, *terms, *setting.values)
-        for index, value in zip(self._filled, found, strict=True):
+        """Return the values, with the axes of `times` first. A compartment not known counts 1."""
+        if times.size * math.prod(self._shape) > MAX_VALUES:
+            raise ThresholdError(
+                f"The problem is too large: {self._shape[-1]} compartments at {times.size} times "
+                f"need more than {MAX_VALUES:,} coefficients. Use fewer, or a shorter period."
+            )
+        states = {lag: past(setting.delays[lag]) for lag in self.lags}
+        terms = [np.float64(1) if k is None else states[lag][..., k] for lag, k in self.reads]
+        result: Any = np.zeros(times.shape + self._shape)
+        found = self._function(times, *terms, *(setting.values[x.name] for x in self.symbols))
+        for index, value in zip(self.entries, found, strict=True):
             result[(..., *index)] = value
         return result
 
@@ -97,122 +72,73 @@ class Equations:
     def __init__(
         self, model: Model, own: Sequence[Any], known: Sequence[Any], absent: Sequence[Any] = ()
     ) -> None:
-        self.model, self.own, self._known, self._absent = model, own, known, absent
-        self.names = tuple(str(c.name) for c in own)
+        self.model, self.own, self._known, self._absent = model, own, known, frozenset(absent)
+        self.names, n = tuple(str(c.name) for c in own), len(own)
         self._flow = [model.flow[c] for c in own]
-        self._pulse = [model.pulse.get(c, c(t)) for c in own]
-        by_delay = [self._derivatives(self._flow, delay) for delay in (0, *model.delays)]
-        self.lags = [k for k, matrix in enumerate(by_delay) if k == 0 or np.any(matrix != 0)]
-        self.jacobian = Formulas([by_delay[k] for k in self.lags], model, known)
-        self.jump = Formulas(self._derivatives(self._pulse, 0), model, known)
-        self.slopes = self.jacobian.expressions + self.jump.expressions
+        self._pulses = [
+            [switches.forgiving(pulse.effect[c]) if c in pulse.effect else c(t) for c in own]
+            for pulse in model.pulses
+        ]
+        slopes = self._derivatives(self._flow)
+        used = {lag for lag, _, _ in slopes}
+        self.lags = [sp.S.Zero, *(lag for lag in model.delays if lag in used)]
+        entries = {(self.lags.index(lag), i, j): x for (lag, i, j), x in slopes.items()}
+        self.jacobian = Formulas(entries, (len(self.lags), n, n), known)
+        self.jumps = [
+            Formulas({key[1:]: x for key, x in self._derivatives(after).items()}, (n, n), known)
+            for after in self._pulses
+        ]
+        self.slopes = sp.Tuple(*(f.expressions for f in (self.jacobian, *self.jumps)))
+        self.is_linear = not terms_of(self.slopes)
 
     @cached_property
     def flow(self) -> Formulas:
-        return Formulas([without(f, self._absent) for f in self._flow], self.model, self._known)
+        return self._evaluated(self._flow)
 
     @cached_property
-    def pulse(self) -> Formulas:
-        return Formulas([without(f, self._absent) for f in self._pulse], self.model, self._known)
-
-    @cached_property
-    def is_linear(self) -> bool:
-        return not self.slopes.has(AppliedUndef)
-
-    @cached_property
-    def conserves_total(self) -> bool:
-        """Whether neither the flow nor the pulse changes the sum of these compartments."""
-        jumps = sum(self._pulse) - sum(c(t) for c in self.own)
-        changes = (without(x, self._absent) for x in (sum(self._flow), jumps))
-        return all(sp.expand(x) == 0 for x in changes)
-
-    @cached_property
-    def seasonal(self) -> list[Formulas]:
-        """The formulas that depend on time itself, and not only through the compartments."""
-        return [f for f in self._in_use if _hide_compartments(f.expressions).has(t)]
-
-    @cached_property
-    def _in_use(self) -> tuple[Formulas, Formulas]:
-        return (self.flow, self.pulse) if self.own == self._known else (self.jacobian, self.jump)
+    def pulses(self) -> list[Formulas]:
+        return [self._evaluated(after) for after in self._pulses]
 
     @cached_property
     def conditions(self) -> Formulas:
         """Step functions of the state that change where the flow may jump."""
-        steps = [x for x in switches.jumps(self.flow.expressions) if x.has(AppliedUndef)]
-        return Formulas(steps, self.model, self._known)
+        steps = [x for x in switches.jumps(self.flow.expressions) if terms_of(x)]
+        return Formulas.listing(steps, self._known)
+
+    def delays(self, setting: Setting) -> list[float]:
+        return [setting.delays[lag] for lag in self.lags]
+
+    def landmarks(self, setting: Setting) -> tuple[list[float], list[float]]:
+        """Return the phases at which the equations jump, and edges that resolve their bursts."""
+        if setting.is_constant or self._seasonal is None:
+            return list(setting.events), []
+        (symbols, find), period = self._seasonal, setting.period
+        jumps, bursts = find([setting.values[x.name] for x in symbols], 0.0, period)
+        # A remainder may jump just at the end of the period.
+        return [*setting.events, period, *jumps], [*np.linspace(0, period, 9), *bursts]
 
     @cached_property
-    def _steps(self) -> Formulas:
-        """Step functions of time that change wherever a seasonal formula is not smooth."""
-        found = sp.Tuple(*(f.expressions for f in self.seasonal))
-        return Formulas(switches.in_time(found, (AppliedUndef,)), self.model, ())
+    def _seasonal(self) -> tuple[list[Any], switches.Landmarks] | None:
+        """The parameters of the seasons, and what finds their landmarks."""
+        formulas = self.flow if self.own == self._known else self.jacobian
+        timed = [f for f in formulas.expressions if reads_time(f)]
+        symbols = [x for x in parts(*timed) if x.is_Symbol and x != t]
+        return (symbols, switches.Landmarks(timed, symbols)) if timed else None
 
-    def breaks(self, setting: Setting) -> tuple[float, ...]:
-        """Return the phases at which the equations jump, having checked that they are periodic."""
-        if not self.seasonal:
-            return (0.0,)
-        self._require_periodic(setting)
+    def _evaluated(self, expressions: Sequence[Any]) -> Formulas:
+        return Formulas.listing([without(f, self._absent) for f in expressions], self._known)
 
-        def steps(times: Array) -> Array:
-            return self._steps(times, np.zeros, setting)  # type: ignore[arg-type]
-
-        eighths = np.linspace(0, setting.period, 8, endpoint=False)
-        return (*eighths, *switches.changes(steps, setting.period))
-
-    def _require_periodic(self, setting: Setting) -> None:
-        if self.model.period is None:
-            raise ThresholdError(
-                "The flow depends on t, but the model has no period; pass period= to Model."
-            )
-        random = np.random.default_rng(0)
-        state = random.uniform(0.1, 0.2, len(self._known))
-        for formulas in self.seasonal:
-            is_flow = formulas is self._in_use[0]
-            phases = random.uniform(size=64) if is_flow else np.ones(1)
-            found = formulas(
-                np.add.outer(_TURNS, phases) * setting.period, lambda _: state, setting
-            )
-            drift = (abs(found - found[0]).T / np.maximum(_TURNS, 100)).T  # per period
-            if np.any(drift > 1e-11 * abs(found[0]).max(axis=0)):
-                raise ThresholdError(
-                    f"The equations depend on t and do not repeat after the period "
-                    f"{setting.period:g}; the season must be the period or a whole fraction of it. "
-                    "To vary the period, take whole numbers of seasons, or set the season's "
-                    "amplitude to zero."
-                )
-
-    def _derivatives(self, expressions: Sequence[Any], delay: Any) -> Array:
-        return np.array(
-            [[derivative(f, c(t - delay), self._absent) for c in self.own] for f in expressions]
-        )
-
-
-def without(expression: Any, absent: Sequence[Any]) -> Any:
-    """Return `expression` with the compartments `absent` at zero, now and in the past."""
-    terms = expression.atoms(AppliedUndef)
-    return expression.xreplace({x: sp.S.Zero for x in terms if x.func in absent})
-
-
-def derivative(expression: Any, term: Any, absent: Sequence[Any]) -> Any:
-    """Return the derivative by a term such as ``I(t - tau)``, where `absent` are zero."""
-    x = sp.Dummy(real=True)
-    slope = expression.xreplace({term: x}).diff(x).xreplace({x: term})
-    slope = slope.xreplace(dict.fromkeys(slope.atoms(sp.DiracDelta), sp.S.Zero))
-    if term.func in absent:
-        slope = barely_present(slope, absent)
-    # sympy writes the slope of I**q as q * I**q / I, which is 0/0 until the powers are joined.
-    return without(sp.powsimp(slope) if absent else slope, absent)
-
-
-def barely_present(expression: Any, absent: Sequence[Any]) -> Any:
-    """Decide conditions such as ``I(t) > 0`` for a tiny positive infection, and not for none."""
-    tiny = {x: sp.Float(1e-100) for x in expression.atoms(AppliedUndef) if x.func in absent}
-    conditions = expression.atoms(Relational, sp.Heaviside, sp.sign)
-    return expression.xreplace({x: x.xreplace(tiny) for x in conditions})
-
-
-def _hide_compartments(expression: Any) -> Any:
-    return expression.xreplace({x: sp.Dummy() for x in expression.atoms(AppliedUndef)})
+    def _derivatives(self, expressions: Sequence[Any]) -> dict[tuple[Any, int, int], Any]:
+        column, absent = {c: j for j, c in enumerate(self.own)}, self._absent
+        if absent.isdisjoint(column):
+            expressions, absent = [without(f, absent) for f in expressions], frozenset()
+        by = absent or frozenset(column)
+        return {
+            (delay_of(term), i, column[term.func]): slope
+            for i, f in enumerate(expressions)
+            for term, slope in gradient(f, by, absent).items()
+            if term.func in column
+        }
 
 
 def cycles(feeds: Array) -> list[Array]:

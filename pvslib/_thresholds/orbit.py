@@ -17,10 +17,14 @@ from pvslib._solver.simulate import simulate
 from pvslib._solver.solution import SimulationError, Solution, State
 from pvslib._thresholds import floquet, periodic
 from pvslib._thresholds.collocation import Mesh
+from pvslib._thresholds.errors import ThresholdError
 from pvslib._thresholds.invasion import starting_states
-from pvslib._thresholds.linearise import NOT_ISOLATED, Array, Setting, ThresholdError, whole
+from pvslib._thresholds.linearise import Array, whole
 from pvslib._thresholds.periodic import Cycle, Shape
+from pvslib._thresholds.setting import Setting
+from pvslib._thresholds.start import Start, totals_of
 from pvslib._thresholds.thresholds import reproduction_number
+from pvslib._thresholds.totals import Totals, without_neutral
 
 MULTIPLIERS = 6
 
@@ -33,11 +37,12 @@ class PeriodicOrbit:
     names : tuple of str
         The compartments.
     period : float
+        The common period of the pulses and the seasons.
     """
 
-    def __init__(self, model: Model, setting: Setting, cycle: Cycle) -> None:
-        self.names, self.period = model.names, setting.period
-        self._model, self._setting, self._cycle = model, setting, cycle
+    def __init__(self, setting: Setting, cycle: Cycle, totals: int) -> None:
+        self.names, self.period = setting.model.names, setting.period
+        self._setting, self._cycle, self._totals = setting, cycle, totals
 
     def __call__(self, times: ArrayLike, side: str = "left") -> State:
         """Return each compartment at any `times`; at a pulse, just before it or just after."""
@@ -51,32 +56,36 @@ class PeriodicOrbit:
 
     @cached_property
     def multipliers(self) -> Array:
-        """The leading Floquet multipliers (up to six, complex), by falling modulus."""
+        """The leading Floquet multipliers (up to six, complex), by falling modulus.
+
+        The multiplier 1 of each conserved total is left out.
+        """
         with np.errstate(all="ignore"):
-            system = _relative_changes(self._model, self._setting, self._cycle)
-            found = floquet.exponents(system, MULTIPLIERS) * self.period
-            size, angle = np.exp(found.real), found.imag
+            system = _relative_changes(self._setting, self._cycle)
+            found = floquet.exponents(system, MULTIPLIERS + self._totals) * self.period
+            found = without_neutral(found, self._totals, 1e-6)
+            size, angle = np.exp(found.real[:MULTIPLIERS]), found.imag[:MULTIPLIERS]
         return np.asarray(size * (np.cos(angle) + 1j * np.sin(angle).round(14)))
 
     @property
     def stable(self) -> bool:
         """Whether every multiplier lies inside the unit circle."""
-        return bool(abs(self.multipliers[0]) < 1)
+        return bool(np.all(abs(self.multipliers) < 1))
 
     def __repr__(self) -> str:
         return f"<PeriodicOrbit of {', '.join(self.names)} with period {self.period:g}>"
 
 
-def _relative_changes(model: Model, setting: Setting, cycle: Cycle) -> floquet.Linear:
+def _relative_changes(setting: Setting, cycle: Cycle) -> floquet.Linear:
     """Linearise in the logarithm of the infection: the same multipliers, and no deep troughs."""
-    equations = whole(model)
+    equations = whole(setting.model)
     if np.ptp(cycle.along(equations.conditions, cycle.mesh, setting), axis=(0, 1)).any():
         raise ThresholdError(
             "The orbit crosses a switch that depends on the state, for which multipliers are "
             "not supported; write the switch with Max or Min, or smooth it."
         )
-    system, positive = periodic.linearised(equations, cycle, setting), _positive(model, cycle)
-    fixed = periodic.sizes(cycle.values, np.zeros_like(positive))[0]
+    system = periodic.linearised(equations, cycle, setting, equations)
+    positive, fixed = _positive(setting.model, cycle), periodic.sizes(cycle.values)[0]
     if not cycle.values.any():
         return system
 
@@ -90,8 +99,11 @@ def _relative_changes(model: Model, setting: Setting, cycle: Cycle) -> floquet.L
         result[:, :, 0] -= drift[..., None] * np.diag(positive)
         return np.asarray(result)
 
-    jump = system.jump * unit(np.array(0.0)) / unit(np.array(0.0), "right")[:, None]
-    return replace(system, matrices=matrices, jump=jump)
+    jumps = {
+        phase: jump * unit(np.array(phase)) / unit(np.array(phase), "right")[:, None]
+        for phase, jump in system.jumps.items()
+    }
+    return replace(system, matrices=matrices, jumps=jumps)
 
 
 def _positive(model: Model, cycle: Cycle) -> Array:
@@ -100,16 +112,19 @@ def _positive(model: Model, cycle: Cycle) -> Array:
     return np.asarray(infected & (cycle.values.min(axis=(0, 1)) > 0))
 
 
-def periodic_orbit(model: Model, params: Params, *, guess: Any = None) -> PeriodicOrbit:
+def periodic_orbit(
+    model: Model, params: Params, *, guess: Any = None, start: Params | None = None
+) -> PeriodicOrbit:
     """Solve for the endemic solution that repeats every period, whether it is stable or not.
 
-    Newton's method solves the equations on one period, to about nine digits. If the model names
-    no infected compartment, any periodic solution is accepted.
+    Newton's method solves the equations on one common period of the pulses and seasons, to about
+    nine digits. If the model names no infected compartment, any periodic solution is accepted.
 
     Parameters
     ----------
     model : Model
-        It must have a period, and no conserved total.
+        It must have a period or repeating pulses. The orbit is that of the long run, after
+        every one-off event.
     params : dict
         A value for each parameter.
     guess : PeriodicOrbit, Solution or dict, optional
@@ -119,6 +134,9 @@ def periodic_orbit(model: Model, params: Params, *, guess: Any = None) -> Period
         ``stable``, or pass a long run, which lies close to the orbit that attracts it.
         By default the guess comes from a simulation, or failing that from following the
         branch that is born where the reproduction number is 1.
+    start : dict, optional
+        The state at ``t = 0``, which fixes each conserved total. Compartments left out are 0.
+        Without it the totals are those of `guess`.
 
     Returns
     -------
@@ -141,19 +159,15 @@ def periodic_orbit(model: Model, params: Params, *, guess: Any = None) -> Period
     (0.4180233, True)
     """
     require_model(model)
-    values = model.values(params)
-    if model.period is None:
+    setting, origin = Setting.of(model, model.values(params)), Start.of(model, start)
+    if setting.cycle is None:
         raise ValueError("model has no period; give it one, or call equilibrium.")
-    if whole(model).conserves_total:
-        raise ThresholdError(f"The model {NOT_ISOLATED}")
-    setting = Setting.of(model, values)
     with np.errstate(all="ignore"):
-        whole(model).breaks(setting)
-        if guess is None:
-            cycle = _search(model, values)
-        else:
-            cycle = _from_guess(model, setting, _shape(model, setting, guess))
-    return PeriodicOrbit(model, setting, cycle)
+        shape = None if guess is None else _shape(model, setting, guess)
+        end = None if shape is None else shape(np.full((1, 1), setting.period), "left")[0, 0]
+        totals = totals_of(setting, origin, end)
+        cycle = _from_guess(setting, shape, totals) if shape else _search(setting, origin, totals)
+    return PeriodicOrbit(setting, cycle, len(totals.values))
 
 
 def _shape(model: Model, setting: Setting, guess: Any) -> Shape:
@@ -181,8 +195,8 @@ def _shape(model: Model, setting: Setting, guess: Any) -> Shape:
     )
 
 
-def _from_guess(model: Model, setting: Setting, shape: Shape) -> Cycle:
-    equations = whole(model)
+def _from_guess(setting: Setting, shape: Shape, totals: Totals) -> Cycle:
+    model, equations = setting.model, whole(setting.model)
     guess = periodic.sampled(shape, periodic.first_mesh(equations, setting, 12))
     infected = np.array([c in model.infected for c in model.compartments])
     positive = _positive(model, guess)
@@ -192,8 +206,8 @@ def _from_guess(model: Model, setting: Setting, shape: Shape) -> Cycle:
             guess = periodic.sampled(shape, guess.mesh.refined(coarse.max(axis=1)))
     if positive.any():
         with suppress(ThresholdError):
-            return periodic.solve(equations, setting, guess, positive)
-    cycle = periodic.solve(equations, setting, guess, np.zeros_like(positive))
+            return periodic.solve(equations, setting, guess, positive, totals)
+    cycle = periodic.solve(equations, setting, guess, False, totals)
     remaining = abs(cycle.values[..., infected]).sum(axis=-1).max()
     if infected.any() and (
         remaining <= 1e-9 * max(abs(cycle.values).max(), abs(guess.values).max())
@@ -203,15 +217,19 @@ def _from_guess(model: Model, setting: Setting, shape: Shape) -> Cycle:
     return cycle
 
 
-def _guesses(model: Model, values: dict[str, float], setting: Setting) -> Iterator[Shape]:
+def _guesses(setting: Setting, start: Start | None) -> Iterator[Shape]:
     """Yield the ends of ever longer runs and their means, which lie near an unstable orbit."""
-    states = starting_states(model, setting)
+    model, states = setting.model, starting_states(setting, start)
+    first = states[1]
+    if start and (not model.infected or any(start.state[c.name] for c in model.infected)):
+        first = start.state
+    values, longest = model.pick(setting.values), max(setting.delays.values())
     for length in (40, 400):
-        periods = length + int(length / 4 * max(setting.delays) / setting.period)
-        with suppress(SimulationError):
+        periods = length + int((length / 4 * longest + setting.last_event) / setting.period)
+        with suppress(SimulationError, ValueError):
             end = periods * setting.period
             run = simulate(
-                model, values, states[1], end, rtol=1e-6, warn_negative=False, max_steps=200_000
+                model, values, first, end, rtol=1e-6, warn_negative=False, max_steps=200_000
             )
             yield periodic.last_periods(run, setting.period, min(periods // 2, 100))
             yield periodic.last_periods(run, setting.period, 1)
@@ -219,23 +237,24 @@ def _guesses(model: Model, values: dict[str, float], setting: Setting) -> Iterat
         yield _shape(model, setting, state)
 
 
-def _first_found(model: Model, values: dict[str, float]) -> Cycle:
-    setting, reason = Setting.of(model, values), ""
-    for shape in _guesses(model, values, setting):
+def _first_found(setting: Setting, start: Start | None, totals: Totals) -> Cycle:
+    reason = ""
+    for shape in _guesses(setting, start):
         try:
-            return _from_guess(model, setting, shape)
+            return _from_guess(setting, shape, totals)
         except ThresholdError as error:
             reason = str(error)
     raise ThresholdError(f"No periodic orbit was found; pass guess= if one is known. {reason}")
 
 
-def _search(model: Model, values: dict[str, float]) -> Cycle:
+def _search(setting: Setting, start: Start | None, totals: Totals) -> Cycle:
+    model, values = setting.given, setting.values
     try:
-        return _first_found(model, values)
+        return _first_found(setting, start, totals)
     except ThresholdError as error:
         if not model.infected or model.transmission is None:
             raise
-        number = reproduction_number(model, values)
+        number = reproduction_number(model, values, start=start.state if start else None)
         if number <= 1:
             raise ThresholdError(
                 f"No endemic orbit was found, and the reproduction number is {number:.6g}. "
@@ -243,12 +262,13 @@ def _search(model: Model, values: dict[str, float]) -> Cycle:
             ) from None
         name = model.transmission.name
         share, stride = min(1.01 / number, 1), 0.02
-        cycle = _first_found(model, {**values, name: values[name] * share})
+        setting = Setting.of(model, {**values, name: values[name] * share})
+        cycle = _first_found(setting, start, totals)
         while share < 1:
             further = min(share * (1 + stride), 1)
             setting = Setting.of(model, {**values, name: values[name] * further})
             try:
-                cycle, share, stride = _from_guess(model, setting, cycle), further, stride * 1.5
+                cycle, share, stride = _from_guess(setting, cycle, totals), further, stride * 1.5
             except ThresholdError:
                 if (stride := stride / 4) < 1e-3:
                     raise ThresholdError(

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from pvslib._solver.solution import Solution
-from pvslib._thresholds.collocation import Entries, Mesh, join, kinks, mesh_with, operator
+from pvslib._thresholds.collocation import Entries, Jumps, Mesh, join, kinks, mesh_with, operator
+from pvslib._thresholds.errors import NOT_ISOLATED, ThresholdError
 from pvslib._thresholds.floquet import Linear
-from pvslib._thresholds.linearise import (
-    NOT_ISOLATED,
-    Array,
-    Equations,
-    Formulas,
-    Setting,
-    ThresholdError,
-)
+from pvslib._thresholds.linearise import Array, Equations, Formulas
+from pvslib._thresholds.setting import Setting
+from pvslib._thresholds.totals import Totals
 
 TOLERANCE = 1e-10
 Shape = Callable[[Array, str], Array]  # (times, side) -> states, compartments last
@@ -29,19 +26,43 @@ class Cycle:
 
     mesh: Mesh
     values: Array  # (element, node, compartment)
+    _readings: dict[Any, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def __call__(self, times: Array, side: str = "left") -> Array:
         return self.mesh.read(self.values, self.mesh.locate(times, side=side))
 
     def along(self, formulas: Formulas, mesh: Mesh, setting: Setting) -> Array:
         """Evaluate `formulas` at the Radau points of `mesh`."""
-        if mesh is self.mesh:
-            return formulas(mesh.clock, lambda d: mesh.read(self.values, mesh.lagged(d)), setting)
-        return formulas(mesh.clock, lambda delay: self(mesh.times - delay), setting)
 
-    def at_pulse(self, formulas: Formulas, setting: Setting) -> Array:
-        """Evaluate `formulas` just before the pulse."""
-        return formulas(np.array(setting.period), lambda _: self.values[-1, -1], setting)
+        def past(delay: float) -> Array:
+            if mesh is self.mesh:
+                return mesh.read(self.values, mesh.lagged(delay))
+            if (mesh, delay) not in self._readings:
+                self._readings[mesh, delay] = self(mesh.times - delay)
+            return self._readings[mesh, delay]
+
+        return formulas(mesh.clock, past, setting)
+
+    def before(self, phase: float) -> Array:
+        """Return the state just before the pulses at `phase`."""
+        return np.asarray(self.values[self.mesh.edge(phase) - 1, -1])
+
+
+def at(formulas: Formulas, time: float, state: Array, setting: Setting) -> Array:
+    """Evaluate `formulas` at one time, with one state for the present and the past."""
+    return formulas(np.array(time), lambda _: state, setting)
+
+
+def jumps(equations: Equations, cycle: Cycle, setting: Setting, source: Equations) -> Jumps:
+    """Return the pulses of `equations` linearised about `cycle`, which solves `source`."""
+    found = {}
+    for phase, (first, *others) in setting.events.items():
+        state, previous = cycle.before(phase), first
+        found[phase] = at(equations.jumps[first], phase, state, setting)
+        for k in others:
+            state, previous = at(source.pulses[previous], phase, state, setting), k
+            found[phase] = at(equations.jumps[k], phase, state, setting) @ found[phase]
+    return found
 
 
 def sampled(function: Shape, mesh: Mesh) -> Cycle:
@@ -52,54 +73,64 @@ def sampled(function: Shape, mesh: Mesh) -> Cycle:
 
 def first_mesh(equations: Equations, setting: Setting, degree: int) -> Mesh:
     """Return a mesh with edges where a solution of `equations` is least smooth."""
-    delays = [setting.delays[lag] for lag in equations.lags]
-    phases = kinks(equations.breaks(setting), delays, setting.period, 6)
+    (breaks, bursts), delays = equations.landmarks(setting), equations.delays(setting)
+    phases = kinks(breaks, delays, setting.period, 6) + kinks(bursts, delays, setting.period, 1)
     return mesh_with(phases, setting.period, degree)
 
 
-def linearised(
-    equations: Equations, cycle: Cycle, setting: Setting, source: Equations | None = None
-) -> Linear:
-    """Return `equations` linearised about `cycle`, which solves `source` or else themselves."""
+def coefficients(equations: Equations, cycle: Cycle, setting: Setting) -> Callable[[Mesh], Array]:
+    """Return the matrices of `equations` linearised about `cycle`, as a function of the mesh."""
+    known: dict[Mesh, Array] = {}
 
-    def finite(values: Array) -> Array:
-        if not np.isfinite(values).all():
-            raise ThresholdError(
-                f"The equations of {', '.join(equations.names)} have no finite derivative on "
-                "this solution; look for a division by zero or a power below 1."
-            )
-        return values
+    def matrices(mesh: Mesh) -> Array:
+        if mesh not in known:
+            known.clear()
+            known[mesh] = _finite(cycle.along(equations.jacobian, mesh, setting), equations)
+        return known[mesh]
 
-    lags = {*equations.lags, *(lag for lag, _ in equations.jacobian.reads)}
-    breaks = equations.breaks(setting)
-    if source is not None:
-        lags, breaks = lags.union(source.lags), breaks + source.breaks(setting)
+    return matrices
+
+
+def linearised(equations: Equations, cycle: Cycle, setting: Setting, source: Equations) -> Linear:
+    """Return `equations` linearised about `cycle`, which solves `source`."""
+    read = [setting.delays[lag] for lag in equations.jacobian.lags]
+    (breaks, bursts), (host_breaks, host_bursts) = (
+        x.landmarks(setting) for x in (equations, source)
+    )
     return Linear(
         setting.period,
-        [setting.delays[lag] for lag in equations.lags],
-        lambda mesh: finite(cycle.along(equations.jacobian, mesh, setting)),
-        finite(cycle.at_pulse(equations.jump, setting)),
-        breaks,
-        [setting.delays[lag] for lag in lags],
-        cycle.mesh.edges,
+        equations.delays(setting),
+        coefficients(equations, cycle, setting),
+        {s: _finite(x, equations) for s, x in jumps(equations, cycle, setting, source).items()},
+        breaks + host_breaks,
+        [*equations.delays(setting), *source.delays(setting), *read],
+        [*cycle.mesh.edges, *bursts, *kinks(host_bursts, read, setting.period, 1)],
+        setting.is_constant,
     )
 
 
-def sizes(values: Array, positive: Array) -> Array:
+def _finite(values: Array, equations: Equations) -> Array:
+    if not np.isfinite(values).all():
+        raise ThresholdError(
+            f"The equations of {', '.join(equations.names)} have no finite derivative on "
+            "this solution; look for a division by zero or a power below 1."
+        )
+    return values
+
+
+def sizes(values: Array, positive: Array | bool = False) -> Array:
     """Return what errors are measured against: local sizes for the `positive` compartments."""
     local = abs(values).max(axis=1)
     overall = local.max(axis=0)
     return np.where(positive, local, np.maximum(overall, 1e-5 * overall.max())) + 1e-300
 
 
-def solve(equations: Equations, setting: Setting, guess: Cycle, positive: Array) -> Cycle:
-    """Return the periodic solution near `guess`, on a mesh refined until it is resolved.
-
-    The compartments marked `positive` are sought by their logarithms, which keeps the digits of
-    a tiny infection and keeps Newton's method away from the infection-free solution.
-    """
+def resolved(
+    solve: Callable[[Cycle], Cycle], guess: Cycle, positive: Array | bool = False
+) -> Cycle:
+    """Apply `solve` on ever finer meshes until its solution is resolved."""
     for _ in range(50):
-        cycle = _newton(equations, setting, guess, positive)
+        cycle = solve(guess)
         errors = (cycle.mesh.tails(cycle.values) / sizes(cycle.values, positive)).max(axis=1)
         if errors.max() <= TOLERANCE:
             return cycle
@@ -107,34 +138,61 @@ def solve(equations: Equations, setting: Setting, guess: Cycle, positive: Array)
     raise ThresholdError("No convergence: the periodic solution is not smooth enough to resolve.")
 
 
-def _residual(equations: Equations, setting: Setting, cycle: Cycle) -> Array:
+def solve(
+    equations: Equations, setting: Setting, guess: Cycle, positive: Array | bool, totals: Totals
+) -> Cycle:
+    """Return the periodic solution near `guess` that has these `totals`.
+
+    The compartments marked `positive` are sought by their logarithms, which keeps the digits of
+    a tiny infection and keeps Newton's method away from the infection-free solution.
+    """
+    return resolved(lambda x: _newton(equations, setting, x, positive, totals), guess, positive)
+
+
+def residual(equations: Equations, setting: Setting, cycle: Cycle) -> Array:
+    """Return by how much `cycle` misses each equation of the collocation."""
     mesh, values = cycle.mesh, cycle.values
     result = np.empty_like(values)
     rates = cycle.along(equations.flow, mesh, setting)
     result[:, 1:] = mesh.slopes @ values - mesh.widths[:, None, None] * rates
-    result[1:, 0] = values[1:, 0] - values[:-1, -1]
-    result[0, 0] = values[0, 0] - cycle.at_pulse(equations.pulse, setting)
+    arriving = values[np.arange(len(values)) - 1, -1]
+    for phase, acting in setting.events.items():
+        edge = mesh.edge(phase)
+        for k in acting:
+            arriving[edge] = at(equations.pulses[k], phase, arriving[edge], setting)
+    result[:, 0] = values[:, 0] - arriving
     return result
 
 
-def _newton(equations: Equations, setting: Setting, cycle: Cycle, positive: Array) -> Cycle:
-    mesh, shape, size = cycle.mesh, cycle.values.shape, cycle.values.size
-    delays = [setting.delays[lag] for lag in equations.lags]
-    for _ in range(40):
-        values, residual = cycle.values, _residual(equations, setting, cycle)
-        if not np.isfinite(residual).all():
-            raise ThresholdError("The equations are not finite here; look for a division by zero.")
-        matrices = cycle.along(equations.jacobian, mesh, setting)
-        slope = operator(mesh, delays, matrices, cycle.at_pulse(equations.jump, setting))
-        if equations.is_linear:
-            step, probe = slope.solver(size)(np.c_[residual.ravel(), np.ones(size)]).T
-            if not abs(probe).max() < 1e12:
-                raise ThresholdError(f"The system of {', '.join(equations.names)} {NOT_ISOLATED}")
-            return Cycle(mesh, values - step.reshape(shape))
+def require_finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise ThresholdError("The equations are not finite here; look for a division by zero.")
+    return values
 
-        unit = np.where(positive, values, sizes(values, positive)[:, None]).ravel()
+
+def _newton(
+    equations: Equations, setting: Setting, cycle: Cycle, positive: Array | bool, totals: Totals
+) -> Cycle:
+    mesh, shape, size = cycle.mesh, cycle.values.shape, cycle.values.size
+    held = totals.pivots(sizes(cycle.values, positive)[0])
+    sums = np.broadcast_arrays(held[:, None], np.arange(shape[-1]), totals.weights)
+
+    def misses(cycle: Cycle) -> Array:
+        result = residual(equations, setting, cycle)
+        result[0, 0, held] = totals.weights @ cycle.values[0, 0] - totals.values
+        return result
+
+    for _ in range(40):
+        values, missed = cycle.values, require_finite(misses(cycle))
+        matrices = cycle.along(equations.jacobian, mesh, setting)
+        pulses = jumps(equations, cycle, setting, equations)
+        slope = operator(mesh, equations.delays(setting), matrices, pulses)
+        if len(held):
+            slope = slope.with_rows(Entries(*(x.ravel() for x in sums)))
+        unit = np.where(positive, values, sizes(values, positive)[:, None])
+        unit = np.broadcast_to(unit, shape).ravel()
         scaled = slope.values * unit[slope.columns % size] / unit[slope.rows]
-        error, diagonal = residual.ravel() / unit, np.arange(size)
+        error, diagonal = missed.ravel() / unit, np.arange(size)
         from_logarithm = Entries(diagonal, diagonal, -(error.reshape(shape) * positive).ravel())
         inverse = join([slope._replace(values=scaled), from_logarithm]).solver(size)
         step = inverse(error).reshape(shape)
@@ -146,11 +204,12 @@ def _newton(equations: Equations, setting: Setting, cycle: Cycle, positive: Arra
             moved = values - share * step * unit.reshape(shape)
             cycle = Cycle(mesh, np.where(positive, values * np.exp(-share * step), moved))
             if length < 1e-9:
-                if abs(inverse(np.ones(size))).max() > 1e12:
+                drift = residual(equations, setting, cycle)[0, 0, held] / unit[held]
+                if abs(inverse(np.ones(size))).max() > 1e12 or np.any(abs(drift) > 1e-8):
                     raise ThresholdError(f"The model {NOT_ISOLATED}")
                 return cycle
             new_unit = np.where(positive, cycle.values, unit.reshape(shape))
-            following = inverse((_residual(equations, setting, cycle) / new_unit).ravel())
+            following = inverse((misses(cycle) / new_unit).ravel())
             if np.linalg.norm(following) < np.linalg.norm(step):
                 break
         else:

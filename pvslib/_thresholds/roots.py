@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 
-from pvslib._thresholds.linearise import Array, ThresholdError, cycles
+from pvslib._thresholds.errors import ThresholdError
+from pvslib._thresholds.linearise import Array, cycles
 
 MAX_SIZE = 1600
 
@@ -72,22 +74,58 @@ def _positive(delays: Array, matrices: Array) -> Array:
     return np.where(instant, matrices, abs(matrices))
 
 
-def bound(delays: Array, matrices: Array) -> float:
+def is_cooperative(delays: Array, matrices: Array) -> bool:
+    """Whether every feedback is positive."""
+    return np.array_equal(_positive(delays, matrices), matrices)
+
+
+def bound(delays: Array, matrices: Array, tolerance: float = 0.0) -> float:
     """Return the rightmost root with every feedback made positive: a bound on the true ones."""
-    positive = _positive(delays, matrices)
+    n = matrices.shape[-1]
+    positive = _positive(delays, matrices).reshape(len(delays), -1)
 
     def excess(rate: float) -> float:
-        total = np.nan_to_num(less(rate, delays, positive).sum(axis=0), posinf=1e300)
-        return float(np.arcsinh(np.linalg.eigvals(total).real.max()))
+        total = np.minimum(np.exp(np.minimum(-rate * delays, 700)) @ positive, 1e300)
+        leading = total[0] if n == 1 else np.linalg.eigvals(total.reshape(n, n)).real.max()
+        return math.asinh(leading - rate)
 
     reach = 2 * abs(matrices).sum() + 1e-280
-    return float(optimize.brentq(excess, -reach, reach, xtol=1e-17 * reach, maxiter=500))
+    step = max(tolerance, 1e-17 * reach)
+    return float(optimize.brentq(excess, -reach, reach, xtol=step, maxiter=500))
+
+
+def of_integral(delays: Sequence[float], coefficients: Array, decay: float) -> float | None:
+    """Return the rightmost root but ``-decay`` of one equation in delay form.
+
+    The equation says that x is an integral of its past. If the kernel of that integral is
+    nowhere negative, the root is real and solves Lotka's equation; if not, the answer is None.
+    """
+    order = np.argsort(delays)
+    ages = np.array(delays)[order]
+    # Between two delays the kernel is exp(-decay * age) times the losses still to come.
+    losses = -(coefficients[order] * np.exp(decay * ages))[:0:-1].cumsum()[::-1]
+    areas, widths = losses * np.diff(ages), np.diff(ages)
+    if areas.min(initial=0) < -1e-12 * abs(areas).sum():
+        return None
+    if not (used := areas > 1e-12 * areas.sum()).any():
+        return -math.inf
+    logs, ages, widths = np.log(areas[used]), ages[:-1][used], widths[used]
+
+    def excess(rate: float) -> float:
+        spans = rate * widths
+        means = np.log(special.exprel(-abs(spans))) - np.minimum(spans, 0)
+        return float(np.logaddexp.reduce(logs - rate * ages + means))
+
+    reach = unit = 1 / (ages + widths).max()
+    while excess(reach) > 0 or excess(-reach) < 0:
+        reach *= 4
+    return float(optimize.brentq(excess, -reach, reach, xtol=1e-15 * unit) - decay)
 
 
 def _delayed(delays: Array, matrices: Array, count: int) -> Array:
     n, longest = matrices.shape[-1], delays.max()
     positive, shift = _positive(delays, matrices), bound(delays, matrices)
-    if count == 1 and np.array_equal(positive, matrices):
+    if count == 1 and is_cooperative(delays, matrices):
         return np.array([shift])
     # Roots far to the left of a shift drown in rounding, and negative feedback can make the
     # bound loose. So we also look about zero, and keep the list that lies further right.

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,37 +13,50 @@ from scipy.optimize import brentq
 
 from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
-from pvslib._thresholds.invasion import invasion
-from pvslib._thresholds.linearise import Setting, ThresholdError
+from pvslib._thresholds.errors import NeedsStartError, NoCommonPeriodError, ThresholdError
+from pvslib._thresholds.invasion import Outbreak
+from pvslib._thresholds.setting import Setting
+from pvslib._thresholds.start import Start, for_any_start
+
+Rate = Callable[[float], float]
 
 
-def growth_rate(model: Model, params: Params) -> float:
+def growth_rate(model: Model, params: Params, *, start: Params | None = None) -> float:
     """Return the rate at which a small infection grows (if positive) or dies out (if negative).
 
     This is the largest real part of a Floquet exponent of the infected equations, linearised
-    about the infection-free solution with every delay and pulse kept. In the long run a small
-    infection is multiplied by ``exp(rate * T)`` each period. The answer is accepted only when
-    two meshes agree to about eight digits.
+    about the infection-free solution with every delay and pulse kept. After every one-off event,
+    a small infection is multiplied by ``exp(rate * T)`` in each common period T of the pulses
+    and seasons. The answer is accepted only when two meshes agree to about eight digits.
 
     Parameters
     ----------
     model : Model
-        It must name its `infected` compartments. A flow that depends on ``t`` must repeat after
-        the model's period.
+        It must name its `infected` compartments. A flow that depends on ``t`` must become
+        periodic in the long run.
     params : dict
         A value for each parameter.
+    start : dict, optional
+        Where there are many infection-free solutions, as when a total is conserved, take the one
+        reached from this state at ``t = 0``. Compartments left out are 0. Infected people in it
+        recover or die without passing the infection on.
 
     Raises
     ------
     ThresholdError
-        If the infection-free solution is negative somewhere, or is not unique or does not
-        exist, or if the computation does not converge.
+        If the infection-free solution is negative somewhere, is unstable or does not exist; if
+        the answer depends on a `start` that is not given; if the equations never repeat; or if
+        the computation does not converge.
 
     Notes
     -----
     If the uninfected compartments obey nonlinear equations, the infection-free solution is the
-    stable one that they approach from the value 1. Their total may be conserved only if its
-    size does not matter, as with standard incidence.
+    stable one that they approach from `start`, or else from the value 1.
+
+    A compartment in delay form, such as ``E' = G(t) - exp(-d * tau) * G(t - tau) - d * E``, is
+    read as the integral that it stands for. Its equation alone also has the root ``-d``, which
+    belongs to a history that miscounts E. That root is left out, as is the rate zero of a
+    compartment that only counts cases.
 
     Examples
     --------
@@ -52,17 +66,18 @@ def growth_rate(model: Model, params: Params) -> float:
     >>> round(growth_rate(Model({I: I(t - 1)}, infected=[I]), {}), 7)  # Lambert's W(1)
     0.5671433
     """
+    _require_infected(model)
+    values = model.values(params)
+    return for_any_start(model, start, lambda origin: Outbreak(model, values, origin).rate())
+
+
+def _require_infected(model: Model) -> None:
     require_model(model)
-    return _growth_rate(model, params)
+    if not model.infected:
+        raise ValueError("model names no infected compartment; pass infected=[I] to Model.")
 
 
-def _growth_rate(model: Model, params: Params, varied: Any = None) -> float:
-    problem, setting = invasion(model), Setting.of(model, model.values(params))
-    with np.errstate(all="ignore"):
-        return problem.growth_rate(setting, problem.infection_free(setting), varied)
-
-
-def reproduction_number(model: Model, params: Params) -> float:
+def reproduction_number(model: Model, params: Params, *, start: Params | None = None) -> float:
     """Return the number by which `transmission` must be divided for a growth rate of zero.
 
     It exceeds 1 exactly when `growth_rate` is positive. Where new infections are proportional to
@@ -71,12 +86,17 @@ def reproduction_number(model: Model, params: Params) -> float:
     the first one met when transmission is lowered (if the infection grows) or raised (if it dies
     out), in steps that start at 20% and widen. It is 0 if nothing is transmitted.
 
+    If `transmission` acts twice in each round of infection, as a mosquito's biting rate does,
+    this is the square root of the number of human cases that one human case causes.
+
     Parameters
     ----------
     model : Model
         It must name its `infected` compartments and its `transmission` parameter.
     params : dict
         A value for each parameter.
+    start : dict, optional
+        As for `growth_rate`.
 
     Raises
     ------
@@ -96,43 +116,54 @@ def reproduction_number(model: Model, params: Params) -> float:
     >>> round(reproduction_number(model, {"beta": 2}), 6)
     1.222408
     """
-    require_model(model)
-    problem, values = invasion(model), model.values(params)
+    _require_infected(model)
+    values = model.values(params)
     if model.transmission is None:
         raise ValueError("model names no transmission parameter; pass transmission=beta to Model.")
-    name, setting = model.transmission.name, Setting.of(model, values)
+    name = model.transmission.name
+    return for_any_start(
+        model, start, lambda origin: _number(Outbreak(model, values, origin), name, values[name])
+    )
 
-    def scaled(factor: float) -> Setting:
-        return Setting.of(model, {**values, name: values[name] * factor})
 
-    @cache
-    def rate(factor: float) -> float:
-        changed = scaled(factor)
-        hosts = problem.infection_free(changed) if problem.moves_hosts else free
-        return problem.growth_rate(changed, hosts, model.transmission)
-
-    with np.errstate(all="ignore"):
-        free = problem.infection_free(setting)
-        if problem.is_proportional and (
-            number := problem.next_generation(setting, scaled(0), free)
-        ):
-            return float(number)
+def _number(outbreak: Outbreak, name: str, value: float) -> float:
+    if factor := outbreak.neutral_factor():
+        return 1 / factor
+    # Rough rates find the step that holds the zero; the zero itself is confirmed on two meshes.
+    exact, rough = cache(outbreak.rate), cache(partial(outbreak.rate, rough=True))
+    for rate in (rough, exact):
         if rate(1) == 0:
             return 1.0
-        grows, near, stride = rate(1) > 0, 1.0, 1.2
-        while 1e-15 < near < 1e15:
-            far = near / stride if grows else near * stride
-            try:
-                if (rate(far) > 0) != grows:
-                    return 1 / _zero(rate, near, far)
-            except ThresholdError as error:
-                raise ThresholdError(
-                    f"There is no reproduction number: the growth rate keeps its sign as far as "
-                    f"{name} = {values[name] * near:.6g}, and then fails. {error}"
-                ) from None
-            near, stride = far, stride**1.3
-        if not grows and np.isclose(rate(near), rate(1), rtol=1e-6, atol=0):
+        if (step := _first_change(rate, name, value)) is None:
             return 0.0
+        low, high = step
+        slope = (rate(high) - rate(low)) / (high - low)
+        factor = outbreak.neutral_factor(low - rate(low) / slope) if np.isfinite(slope) else None
+        if factor and low <= factor <= high and abs(rate(factor) / slope) < 1e-7 * factor:
+            return 1 / factor
+        if factor := _confirmed_zero(rate, exact, low, high):
+            return 1 / factor
+    return 1 / _zero(exact, low, high)
+
+
+def _first_change(rate: Rate, name: str, value: float) -> tuple[float, float] | None:
+    """Return the first step from 1 over which `rate` changes sign; None if it never moves."""
+    grows, near, stride = rate(1) > 0, 1.0, 1.2
+    while 1e-15 < near < 1e15:
+        far = near / stride if grows else near * stride
+        try:
+            if (rate(far) > 0) != grows:
+                return min(near, far), max(near, far)
+        except NeedsStartError:
+            raise
+        except ThresholdError as error:
+            raise ThresholdError(
+                f"There is no reproduction number: the growth rate keeps its sign as far as "
+                f"{name} = {value * near:.6g}, and then fails. {error}"
+            ) from None
+        near, stride = far, stride**1.3
+    if not grows and np.isclose(rate(near), rate(1), rtol=1e-6, atol=0):
+        return None
     raise ThresholdError(
         f"There is no reproduction number: the infection {'grows' if grows else 'dies out'} "
         f"however {'small' if grows else 'large'} {name} is. Use growth_rate, here {rate(1):.6g}."
@@ -140,7 +171,12 @@ def reproduction_number(model: Model, params: Params) -> float:
 
 
 def critical_value(
-    model: Model, params: Params, parameter: Any, bracket: tuple[float, float]
+    model: Model,
+    params: Params,
+    parameter: Any,
+    bracket: tuple[float, float],
+    *,
+    start: Params | None = None,
 ) -> float:
     """Return the value of `parameter` at which the growth rate is zero, so that R0 is 1.
 
@@ -151,11 +187,14 @@ def critical_value(
     params : dict
         A value for each other parameter. A value for `parameter` itself is ignored.
     parameter : str or Symbol
-        Any parameter: a rate, a delay or the period.
+        Any parameter: a rate, a delay, a period or the gap between two rounds. A period cannot
+        be varied against a season or another period, since most of its values share no cycle.
     bracket : (float, float)
         Where to look. If the growth rate has opposite signs at the ends, a zero between them is
         returned. If not, or if it is undefined at an end, 16 equal steps are searched, and in a
         wide bracket the first of them by powers of ten.
+    start : dict, optional
+        As for `growth_rate`.
 
     Raises
     ------
@@ -171,8 +210,7 @@ def critical_value(
     >>> round(critical_value(model, {}, "p", bracket=(0, 0.9)), 7)  # 1 - 1/e
     0.6321206
     """
-    require_model(model)
-    invasion(model)
+    _require_infected(model)
     name = model.parameter(parameter).name
     try:
         low, high = (checks.number(end, "bracket") for end in bracket)
@@ -184,16 +222,45 @@ def critical_value(
         params, [p.name for p in model.parameters], "params", "parameter", complete=False
     )
     values = model.values({**given, name: low})
-    failures = []
+    _require_common_period(model, values, name, low, high)
 
-    @cache
-    def rate(value: float) -> float:
-        return _growth_rate(model, {**values, name: value}, model.parameter(name))
+    def search(origin: Start | None) -> float:
+        rate = cache(lambda x: Outbreak(model, {**values, name: x}, origin).rate())
+        return _only_zero(rate, name, low, high)
+
+    return for_any_start(model, start, search)
+
+
+def _require_common_period(
+    model: Model, values: dict[str, float], name: str, low: float, high: float
+) -> None:
+    """Refuse to search among values of which only a few give the equations a period."""
+    for share in (2**-0.5, np.pi / 10):
+        with suppress(ThresholdError):
+            try:
+                Setting.of(model, {**values, name: low + share * (high - low)}, whole=False)
+            except NoCommonPeriodError as error:
+                reason = error
+                break
+    else:
+        return
+    raise ThresholdError(
+        f"There is no critical {name}: the growth rate exists only where the pulses and seasons "
+        f"share a period, which for most {name} from {low:g} to {high:g} they do not. Compare "
+        "reproduction_number at periods that fit, such as whole numbers of seasons, or set the "
+        f"season's amplitude to zero. For example: {reason}"
+    )
+
+
+def _only_zero(rate: Rate, name: str, low: float, high: float) -> float:
+    failures = []
 
     @cache
     def sign(value: float) -> float:
         try:
             return float(np.sign(rate(value)))
+        except NeedsStartError:
+            raise
         except ThresholdError as error:
             failures.append(f" At {name} = {value:.6g}: {error}")
             return np.nan
@@ -218,16 +285,28 @@ def critical_value(
     if crossings:
         places = ", ".join(f"{value:.6g}" for value in sorted(set(crossings)))
         raise ThresholdError(f"bracket holds several thresholds, {name} = {places}; narrow it.")
-    signs = {sign(value) for value in grid}
-    seen = " or ".join(word for s, word in ((1, "grows"), (-1, "dies out")) if s in signs)
-    outcome = f"the infection {seen} wherever it was computed" if seen else "every value fails"
+    seen = "; ".join(
+        f"{word} at {name} = {', '.join(f'{x:.3g}' for x in where)}"
+        for wanted, word in ((1, "grows"), (-1, "dies out"))
+        if (where := [x for x in grid if sign(x) == wanted])
+    )
+    if not failures:
+        seen = f"{'grows' if sign(low) > 0 else 'dies out'} at each of {len(grid)} values tried"
+    outcome = f"the infection {seen}" if seen else "every value fails"
     raise ThresholdError(
-        f"bracket holds no threshold: for {name} from {low:g} to {high:g} {outcome}. "
-        f"Try another bracket.{failures[0] if failures else ''}"
+        f"bracket holds no threshold that could be found: for {name} from {low:g} to {high:g} "
+        f"{outcome}. Try another bracket.{f' Other values fail.{failures[0]}' if failures else ''}"
     )
 
 
-def _zero(rate: Callable[[float], float], a: float, b: float) -> float:
+def _confirmed_zero(rough: Rate, exact: Rate, a: float, b: float) -> float | None:
+    """Return the zero of the `rough` rate, if the `exact` one vanishes there too."""
+    zero = _zero(rough, a, b)
+    beside = zero + 1e-4 * abs(zero) * (1 if zero < (a + b) / 2 else -1)
+    return zero if abs(exact(zero)) <= 2e-5 * abs(rough(beside)) < np.inf else None
+
+
+def _zero(rate: Rate, a: float, b: float) -> float:
     """Return the zero of a growth rate, which is minus infinity where a pulse removes all."""
     return float(
         brentq(

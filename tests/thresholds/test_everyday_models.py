@@ -149,13 +149,6 @@ def test_source_of_infection_is_judged_at_the_given_values():
         reproduction_number(imported, PARAMS | {"q": 1e-9})
 
 
-@pytest.mark.parametrize("condition", [(t > 20) & (t < 50), t > 200])
-def test_late_lockdown_is_not_periodic(condition):
-    model = Model({I: when(condition, -1, 1) * I(t)}, period=1, infected=[I])
-    with pytest.raises(ThresholdError, match="do not repeat"):
-        growth_rate(model, {})
-
-
 def test_logistic_population_counted_in_people_and_days():
     cases = beta * S(t) * I(t) / 1e7
     flow = {S: 5e-5 * S(t) * (1 - S(t) / 1e7) - cases, I: cases - I(t) / 10}

@@ -12,13 +12,13 @@ from scipy.special import lambertw
 from pvslib import (
     Model,
     ThresholdError,
-    _orbit,
     characteristic_roots,
     equilibrium,
     periodic_orbit,
     simulate,
     t,
 )
+from pvslib._thresholds import orbit as _orbit
 from tests.models import (
     DELAYED_DECAY,
     MANY_DELAYS,
@@ -122,7 +122,7 @@ def test_branch_is_followed_from_the_threshold_when_guesses_fail(monkeypatch):
     params = {**MENG_PARAMS, "beta": 9}
     expected, guesses = periodic_orbit(MENG, params)(0.2), _orbit._guesses
     monkeypatch.setattr(
-        _orbit, "_guesses", lambda *args: guesses(*args) if args[1]["beta"] < 2 else []
+        _orbit, "_guesses", lambda *args: guesses(*args) if args[0].values["beta"] < 2 else []
     )
     assert periodic_orbit(MENG, params)(0.2) == approx(expected, rel=1e-9)
 

@@ -10,13 +10,13 @@ from scipy.special import lambertw
 from pvslib import (
     Model,
     ThresholdError,
-    _floquet,
     critical_value,
     growth_rate,
     reproduction_number,
     simulate,
     t,
 )
+from pvslib._thresholds import floquet
 from tests.models import MENG, MENG_PARAMS
 
 S, E, I, R, V, Z = sp.symbols("S E I R V Z", cls=sp.Function)
@@ -229,13 +229,6 @@ def test_school_terms_without_a_pulse():
     assert reproduction_number(model, {"beta": 3}) == approx(3 * mean, abs=1e-9)
 
 
-@pytest.mark.parametrize(("period", "message"), [(None, "no period"), (1, "do not repeat")])
-def test_season_must_be_the_period(period, message):
-    model = Model({I: sp.cos(t) * I(t)}, period=period, infected=[I])
-    with pytest.raises(ThresholdError, match=message):
-        growth_rate(model, {})
-
-
 def test_critical_period_with_a_fixed_season_names_a_cure_that_works():
     a, period = sp.symbols("a T", positive=True)
     flow = {I: (1 + a * sp.cos(2 * sp.pi * t)) * I(t)}
@@ -258,7 +251,8 @@ def test_compartments_downstream_change_nothing():
     model = pulsed(flow, infected=[E, I], pulse={R: R(t) + S(t) / 2})
     expected = 9 * mean_susceptible(1, 1) / np.e / 2
     assert reproduction_number(model, {"beta": 9}) == approx(expected, rel=1e-9)
-    assert growth_rate(model, {"beta": 0.01}) == approx(-1)  # E outlasts I
+    alone = model.subsystem([S, I])
+    assert growth_rate(model, {"beta": 0.01}) == approx(growth_rate(alone, {"beta": 0.01}))
 
 
 def test_nothing_transmitted():
@@ -339,11 +333,11 @@ def test_incomplete_models():
         growth_rate(MENG.replace(infected=[]), MENG_PARAMS)
     with pytest.raises(ValueError, match="transmission="):
         reproduction_number(MENG.replace(transmission=None), MENG_PARAMS)
-    with pytest.raises(ValueError, match="period 0"):
+    with pytest.raises(ValueError, match="period T equal 0"):
         growth_rate(MENG, {**MENG_PARAMS, "T": 0})
 
 
 def test_no_number_without_convergence(monkeypatch):
-    monkeypatch.setattr(_floquet, "AGREEMENT", -1)
+    monkeypatch.setattr(floquet, "AGREEMENT", -1)
     with pytest.raises(ThresholdError, match="No convergence"):
         reproduction_number(MENG, MENG_PARAMS)

@@ -1,0 +1,28 @@
+"""The refusals of this folder."""
+
+NOT_ISOLATED = (
+    "has no single solution. Either a compartment grows for ever (leave it out with "
+    "model.subsystem), or one gains and loses the same people a delay apart, with no deaths, so "
+    "that the whole history matters (use simulate)."
+)
+
+
+class ThresholdError(ValueError):
+    """No trustworthy threshold, orbit or equilibrium exists or could be found; says why."""
+
+
+class NoCommonPeriodError(ThresholdError):
+    """The pulses and seasons never fall into step."""
+
+
+class NeedsStartError(ThresholdError):
+    """There are many solutions, and nothing says which one is meant."""
+
+    def __init__(self, reason: str = "A total is conserved") -> None:
+        super().__init__(reason)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}, so there is no single solution. Pass start=, the state from which "
+            "the population sets out, such as start={'S': 1000}."
+        )

@@ -1,0 +1,162 @@
+"""The state from which a population sets out, carried past every one-off event."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pvslib._model import checks
+from pvslib._model.model import Model, Params
+from pvslib._solver.simulate import simulate
+from pvslib._solver.solution import SimulationError, Solution
+from pvslib._thresholds.errors import NOT_ISOLATED, NeedsStartError, ThresholdError
+from pvslib._thresholds.linearise import Array, whole
+from pvslib._thresholds.periodic import Shape
+from pvslib._thresholds.setting import Setting, upstream
+from pvslib._thresholds.slopes import without
+from pvslib._thresholds.totals import Totals, conserved
+
+
+@dataclass(frozen=True)
+class Start:
+    """A value for each compartment, at ``t = 0`` and before."""
+
+    state: dict[str, float]
+    is_arbitrary: bool = False  # made up, so that one-off events need not be followed
+
+    @classmethod
+    def of(cls, model: Model, start: Params | None) -> Start | None:
+        if start is None:
+            return None
+        given = checks.by_name(start, model.names, "start", "compartment", complete=False)
+        state = {
+            name: checks.number(given.get(name, 0), f"start[{name!r}]") for name in model.names
+        }
+        for name in (name for name, value in state.items() if value < 0):
+            raise ValueError(
+                f"start[{name!r}] is {state[name]:g}; give a value that is not negative."
+            )
+        return cls(state)
+
+    def runs(self, setting: Setting, own: Sequence[Any], lengths: Sequence[int]) -> Iterator[Shape]:
+        """Yield the past of the compartments `own`, so many periods after the last one-off event.
+
+        There is no infection. Those infected at the start count, and recover or die unreplaced.
+        """
+        model, values = setting.model if self.is_arbitrary else setting.given, setting.values
+        cases = [c.name for c in model.infected if self.state[c.name]]
+        if not cases:
+            model = _uninfected(model, tuple(own))
+        elif model.transmission is None or _reads_transmission(model, tuple(own)):
+            raise _infected_start(cases)
+        else:
+            values = {**values, model.transmission.name: 0.0}
+        for periods in lengths:
+            if not (cases or periods or model.pulses or setting.model is not setting.given):
+                yield self.constant(own)
+                continue
+            run = self.run(setting, model, values, periods, 1e-6 if self.is_arbitrary else 1e-11)
+            end = run(run.t_end)
+            if sum(abs(end[c.name]) for c in model.infected) <= 1e-12 * sum(self.state.values()):
+                yield _past(run, own)
+                cases = []
+        if cases:
+            raise _infected_start(cases)
+
+    def constant(self, own: Sequence[Any]) -> Shape:
+        """Return this state as the past of the compartments `own`."""
+        state = np.array([self.state[c.name] for c in own])
+        return lambda times, _: np.broadcast_to(state, (*times.shape, len(state)))
+
+    def run(
+        self, setting: Setting, model: Model, values: Params, periods: int, rtol: float
+    ) -> Solution:
+        """Simulate to the end of a period, `periods` after the last one-off event."""
+        settled = setting.last_event if self.is_arbitrary else setting.settling_time()
+        periods += int((settled + max(setting.delays.values())) / setting.period) + 1
+        history = {name: self.state[name] for name in model.names}
+        try:
+            return simulate(
+                model, model.pick(values), history, periods * setting.period,
+                rtol=rtol, warn_negative=False, max_steps=2_000_000,
+            )  # fmt: skip
+        except (SimulationError, ValueError) as error:
+            raise ThresholdError(f"{', '.join(model.names)} did not settle. {error}") from None
+
+
+@np.errstate(all="ignore")
+def for_any_start(
+    model: Model, start: Params | None, answer: Callable[[Start | None], float]
+) -> float:
+    """Return `answer` from `start`. If one is needed and not given, it must not matter."""
+    try:
+        return answer(Start.of(model, start))
+    except NeedsStartError as error:
+        reason = error.args[0]
+    random, first = np.random.default_rng(0), None
+    for size in (1.0, 3.0, 1e9):
+        shares = random.uniform(0.2, 1, len(model.names)) * size
+        state = {
+            c.name: x * (c not in model.infected)
+            for c, x in zip(model.compartments, shares, strict=True)
+        }
+        try:
+            found = answer(Start(state, is_arbitrary=True))
+        except ThresholdError as error:
+            raise NeedsStartError(f"From an arbitrary state: {error} {reason}") from None
+        first = found if first is None else first
+        if not np.isclose(found, first, rtol=1e-7, atol=1e-13):
+            raise NeedsStartError(f"{reason}, and the answer depends on its size")
+    assert first is not None
+    return first
+
+
+def totals_of(setting: Setting, start: Start | None, guess: Array | None) -> Totals:
+    """Return the whole model's conserved totals: as one-off events leave `start`, or of `guess`."""
+    equations = whole(setting.model)
+    weights = conserved(equations, setting)
+    if equations.lags[1:] and len(conserved(equations, setting, in_transit=True)) > len(weights):
+        raise ThresholdError(f"The model {NOT_ISOLATED}")
+    if not len(weights):
+        return Totals(weights, np.empty(0))
+    if start is None:
+        if guess is None:
+            raise NeedsStartError
+        return Totals(weights, weights @ guess)
+    state = start.state
+    if setting.model is not setting.given:
+        run = start.run(setting, setting.given, setting.values, 0, 1e-11)
+        state = run(run.t_end)
+    return Totals(weights, weights @ [*state.values()])
+
+
+def _past(run: Solution, own: Sequence[Any]) -> Shape:
+    def past(times: Array, side: str) -> Array:
+        state = run(np.clip(run.t_end + times, 0, run.t_end), side=side)
+        return np.stack([state[c.name] for c in own], axis=-1)
+
+    return past
+
+
+@lru_cache(maxsize=64)
+def _uninfected(model: Model, own: tuple[Any, ...]) -> Model:
+    absent = frozenset(model.infected)
+    kept = upstream(model, own, absent)
+    return model.replace(noise=())._derived(
+        lambda equations: {c: without(f, absent) for c, f in equations.items() if c in kept}
+    )
+
+
+def _reads_transmission(model: Model, own: tuple[Any, ...]) -> bool:
+    return model.transmission in _uninfected(model, own).parameters
+
+
+def _infected_start(names: list[str]) -> ThresholdError:
+    return ThresholdError(
+        f"start holds infected people, in {', '.join(names)}, and it is not clear what becomes "
+        "of them. Give a start without infection."
+    )
