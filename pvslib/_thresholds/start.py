@@ -77,7 +77,8 @@ class Start:
     ) -> Solution:
         """Simulate to the end of a period, `periods` after the last one-off event."""
         settled = setting.last_event if self.is_arbitrary else setting.settling_time()
-        periods += int((settled + max(setting.delays.values())) / setting.period) + 1
+        settled += 30 * max(setting.delays.values())  # until a jump's echoes are smooth
+        periods += int(settled / setting.period) + 1
         history = {name: self.state[name] for name in model.names}
         try:
             return simulate(
