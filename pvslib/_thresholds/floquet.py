@@ -133,6 +133,8 @@ def exponents(system: Linear, count: int = 1, *, rough: bool = False) -> Array:
         raise _too_long(longest / period)
     if form is not None and longest == 0 and len(form.decays) == n:
         return np.array([-np.inf + 0j])  # they hold only those who came from elsewhere
+    if form is not None and longest > 0:
+        speed += 3 / longest  # everyone leaves within a delay, however small the coefficients
 
     def agree(new: Array, old: Array) -> bool:
         if new[0].real == old[0].real == -np.inf:  # a pulse removes everything
@@ -178,7 +180,7 @@ def exponents(system: Linear, count: int = 1, *, rough: bool = False) -> Array:
             correction += logs[0].real / period  # or rounding would swamp one end of the history
         modes = modes.T.reshape(-1, *mesh.nodes.shape, n)
         is_emptied = longest == 0 and any(np.linalg.det(jump) == 0 for jump in jumps)
-        if not is_emptied and is_fast and abs(modes[0]).max(axis=(1, 2)).min() < 1e-250:
+        if not is_emptied and is_fast and not abs(modes[0]).max(axis=(1, 2)).min() > 1e-250:
             raise ThresholdError("No convergence: the linearised solution underflows in a period.")
         weights = np.nan_to_num(np.exp(logs.real - logs[0].real))
         return found, (weights[:, None] * [local_errors(mesh, x) for x in modes]).max(axis=0)

@@ -26,6 +26,10 @@ def infection_free(hosts: Equations, setting: Setting, start: Start | None) -> C
     if lowest.min() < 0:
         for index in np.flatnonzero(lowest < -1e-10 * periodic.sizes(cycle.values)[0]):
             raise infeasible(f"{hosts.names[index]} falls to {lowest[index]:.6g}")
+    if (is_empty := ~cycle.values.any(axis=(0, 1))).any():  # it empties, but through what values?
+        for jump in periodic.jumps(hosts, cycle, setting, hosts).values():
+            for index in np.flatnonzero(is_empty & (jump.diagonal() < -1e-14)):
+                raise infeasible(f"a pulse makes {hosts.names[index]} negative")
     return cycle
 
 
@@ -66,7 +70,7 @@ def _linear(hosts: Equations, setting: Setting, start: Start | None) -> Cycle:
 
         is_stable = False
         values = totals.periodic_solution(entries, right, n, history).reshape(guess.values.shape)
-        return _cleaned(Cycle(mesh, values))
+        return Cycle(mesh, values)
 
     mesh = periodic.first_mesh(hosts, setting, 16)
     cycle = periodic.resolved(solve, Cycle(mesh, np.zeros((*mesh.nodes.shape, n))))
@@ -77,12 +81,6 @@ def _linear(hosts: Equations, setting: Setting, start: Start | None) -> Cycle:
 
 def _shifted(past: Shape, shift: float, like: Cycle) -> Cycle:
     return periodic.sampled(lambda times, side: past(times + shift, side), like.mesh)
-
-
-def _cleaned(cycle: Cycle) -> Cycle:
-    """Empty the compartments that hold nothing but rounding."""
-    peaks = abs(cycle.values).max(axis=(0, 1))
-    return Cycle(cycle.mesh, cycle.values * (peaks > 1e-14 * peaks.max()))
 
 
 def _attracting(hosts: Equations, setting: Setting, start: Start | None) -> Cycle:

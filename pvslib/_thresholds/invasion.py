@@ -112,6 +112,15 @@ class Invasion:
             if c not in absent and c not in known
         ]
 
+    def paced(self, setting: Setting) -> Setting:
+        """Give a slow model without a period, as one in seconds, a time in which much happens."""
+        if setting.cycle or not self.hosts.own:
+            return setting
+        ones = np.ones(len(self.hosts.own))
+        rates = (periodic.at(x.jacobian, 0, ones, setting) for x in (self.hosts, self.groups[0]))
+        speed = max(abs(x).max() for x in rates)
+        return replace(setting, time_scale=1 / speed) if 0 < speed < 1 else setting
+
     def infection_free(self, setting: Setting, start: Start | None) -> Cycle:
         """Return the hosts' periodic solution without infection, if all of it is feasible."""
         for c, source in self._sources:
@@ -151,14 +160,14 @@ class Outbreak:
     """A small infection for one set of parameters, and for multiples of its transmission."""
 
     def __init__(self, model: Model, values: Mapping[str, float], start: Start | None) -> None:
-        self._start, self._setting = start, Setting.of(model, values, whole=False)
-        self._problem = problem = invasion(self._setting.model)
+        setting = Setting.of(model, values, whole=False)
+        self._problem = problem = invasion(setting.model)
+        self._start, self._setting = start, problem.paced(setting)
         self._free = problem.infection_free(self._setting, start)
         self._systems = [
             periodic.linearised(group, self._free, self._setting, problem.hosts)
             for group in problem.groups
         ]
-        self._integrals = self._find_integrals()
 
     def rate(self, factor: float = 1.0, *, rough: bool = False) -> float:
         """Return the growth rate with the transmission multiplied by `factor`.
@@ -185,16 +194,17 @@ class Outbreak:
         if not self._problem.is_proportional:
             return None
         factors = []
-        for k, (system, integrals) in enumerate(zip(self._systems, self._integrals, strict=True)):
+        for k, system in enumerate(self._systems):
             if not self._problem.degrees[k]:
-                if not near and floquet.rate(self._system(k, 1)) > 0:
+                if not near and floquet.rate(system, rough=True) > 0:
                     return None
-            elif (integrals is None or integrals[1].min() * system.period > 1e-6) and (
-                found := generations.neutral_factor(system, self._system(k, 0).matrices, near)
-            ):
-                factors.append(found)
-            else:
+                continue
+            if near and (found := self._integrals[k]) and found[1].min() * system.period < 1e-6:
+                return None  # the unused root is a periodic solution whatever is transmitted
+            rest = periodic.coefficients(self._problem.groups[k], self._free, self._scaled(0))
+            if (factor := generations.neutral_factor(system, rest, near)) is None:
                 return None
+            factors.append(factor)
         return min(factors, default=None)
 
     def _scaled(self, factor: float) -> Setting:
@@ -218,8 +228,9 @@ class Outbreak:
     def _coefficients(self, equations: Equations, setting: Setting) -> delay_form.Coefficients:
         return lambda times: equations.jacobian(times, lambda d: self._free(times - d), setting)
 
-    def _find_integrals(self) -> list[tuple[Array, Array] | None]:
-        """Find the compartments of each group that are written in delay form."""
+    @cached_property
+    def _integrals(self) -> list[tuple[Array, Array] | None]:
+        """The compartments of each group that are written in delay form."""
         problem, setting = self._problem, self._setting
         found: list[tuple[Array, Array] | None] = [None] * len(problem.groups)
         if not problem.has_delayed_loss and min(setting.values.values(), default=0) >= 0:
@@ -249,7 +260,7 @@ def starting_states(setting: Setting, start: Start | None) -> list[dict[str, flo
     if model.infected:
         with suppress(ThresholdError):
             problem = invasion(model)
-            means = problem.infection_free(setting, start).values.mean(axis=(0, 1))
+            means = problem.infection_free(problem.paced(setting), start).values.mean(axis=(0, 1))
             known = dict(zip(problem.hosts.names, means.tolist(), strict=True))
     size = max(known.values(), default=0) or (start and max(start.state.values())) or 1
     return [

@@ -85,7 +85,7 @@ def coefficients(equations: Equations, cycle: Cycle, setting: Setting) -> Callab
     def matrices(mesh: Mesh) -> Array:
         if mesh not in known:
             known.clear()
-            known[mesh] = _finite(cycle.along(equations.jacobian, mesh, setting), equations)
+            known[mesh] = _finite(cycle.along(equations.jacobian, mesh, setting), equations, cycle)
         return known[mesh]
 
     return matrices
@@ -101,7 +101,10 @@ def linearised(equations: Equations, cycle: Cycle, setting: Setting, source: Equ
         setting.period,
         equations.delays(setting),
         coefficients(equations, cycle, setting),
-        {s: _finite(x, equations) for s, x in jumps(equations, cycle, setting, source).items()},
+        {
+            s: _finite(x, equations, cycle)
+            for s, x in jumps(equations, cycle, setting, source).items()
+        },
         breaks + host_breaks,
         [*equations.delays(setting), *source.delays(setting), *read],
         [*cycle.mesh.edges, *bursts, *kinks(host_bursts, read, setting.period, 1)],
@@ -109,8 +112,14 @@ def linearised(equations: Equations, cycle: Cycle, setting: Setting, source: Equ
     )
 
 
-def _finite(values: Array, equations: Equations) -> Array:
+def _finite(values: Array, equations: Equations, cycle: Cycle) -> Array:
     if not np.isfinite(values).all():
+        if cycle.values.size and not cycle.values.any():
+            raise ThresholdError(
+                "Without infection the population dies out, and the equations of "
+                f"{', '.join(equations.names)} have no finite derivative where it is zero. "
+                "Balance its births and deaths, or write the model in shares of the population."
+            )
         raise ThresholdError(
             f"The equations of {', '.join(equations.names)} have no finite derivative on "
             "this solution; look for a division by zero or a power below 1."

@@ -33,10 +33,11 @@ class Setting:
     events: dict[float, tuple[int, ...]]  # phase in (0, period] -> positions in `model.pulses`
     is_constant: bool  # no pulse and no season
     last_event: float
+    time_scale: float = 1.0  # stands in for the cycle, since a constant has every period
 
     @property
     def period(self) -> float:
-        return self.cycle or 1.0  # a constant has every period
+        return self.cycle or self.time_scale
 
     @classmethod
     def of(cls, given: Model, values: Mapping[str, float], *, whole: bool = True) -> Setting:

@@ -225,8 +225,9 @@ def critical_value(
     _require_common_period(model, values, name, low, high)
 
     def search(origin: Start | None) -> float:
-        rate = cache(lambda x: Outbreak(model, {**values, name: x}, origin).rate())
-        return _only_zero(rate, name, low, high)
+        outbreak = cache(lambda x: Outbreak(model, {**values, name: x}, origin))
+        rough = cache(lambda x: outbreak(x).rate(rough=True))
+        return _only_zero(cache(lambda x: outbreak(x).rate()), rough, name, low, high)
 
     return for_any_start(model, start, search)
 
@@ -252,7 +253,7 @@ def _require_common_period(
     )
 
 
-def _only_zero(rate: Rate, name: str, low: float, high: float) -> float:
+def _only_zero(rate: Rate, rough: Rate, name: str, low: float, high: float) -> float:
     failures = []
 
     @cache
@@ -265,8 +266,11 @@ def _only_zero(rate: Rate, name: str, low: float, high: float) -> float:
             failures.append(f" At {name} = {value:.6g}: {error}")
             return np.nan
 
+    def zero(a: float, b: float) -> float:
+        return _confirmed_zero(rough, rate, a, b) or _zero(rate, a, b)
+
     if sign(low) * sign(high) <= 0:
-        return _zero(rate, low, high)
+        return zero(low, high)
     crossings, grid = [], np.linspace(low, high, 17).tolist()
     grid[1:1] = [10.0**k for k in range(-1, 300) if low < 10.0**k < grid[1] / 10]
     for a, b in pairwise(grid):
@@ -279,7 +283,7 @@ def _only_zero(rate: Rate, name: str, low: float, high: float) -> float:
                     break
             a, b = sorted((good, bad))
         if sign(a) * sign(b) <= 0:
-            crossings.append(_zero(rate, a, b))
+            crossings.append(zero(a, b) if sign(a) * sign(b) else _zero(rate, a, b))
     if len(set(crossings)) == 1:
         return crossings[0]
     if crossings:
@@ -300,10 +304,13 @@ def _only_zero(rate: Rate, name: str, low: float, high: float) -> float:
 
 
 def _confirmed_zero(rough: Rate, exact: Rate, a: float, b: float) -> float | None:
-    """Return the zero of the `rough` rate, if the `exact` one vanishes there too."""
+    """Return the zero of the `rough` rate, corrected by the `exact` one if that is close."""
+    if rough(a) * rough(b) > 0:
+        return None
     zero = _zero(rough, a, b)
-    beside = zero + 1e-4 * abs(zero) * (1 if zero < (a + b) / 2 else -1)
-    return zero if abs(exact(zero)) <= 2e-5 * abs(rough(beside)) < np.inf else None
+    step = min(1e-4 * abs(zero), (b - a) / 2) * (1 if zero < (a + b) / 2 else -1)
+    rise = rough(zero + step) - rough(zero)
+    return zero - step * exact(zero) / rise if 100 * abs(exact(zero)) < abs(rise) < np.inf else None
 
 
 def _zero(rate: Rate, a: float, b: float) -> float:

@@ -104,7 +104,10 @@ def periodic_solution(
     if np.linalg.svd(own[:, 1:], compute_uv=False).min() < 1e-9:
         raise _grows()
     wanted = sums(history(periods).reshape(periods, size, 1)) - own[:, :1]
-    return np.asarray(solution + family @ np.linalg.solve(own[:, 1:], wanted))[:, 0]
+    states = (solution + family @ np.linalg.solve(own[:, 1:], wanted)).reshape(-1, n)
+    # Empty the compartments that hold nothing but rounding, which a slow mode magnifies.
+    peaks, noise = abs(states).max(axis=0), 1e-14 / singular[~neutral].min(initial=1)
+    return np.asarray(states * (peaks > noise * peaks.max())).ravel()
 
 
 def _grows() -> ThresholdError:

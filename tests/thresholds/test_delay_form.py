@@ -128,3 +128,10 @@ def test_no_endemic_state_is_picked_at_random():
         equilibrium(SIS, {beta: 0.4, mu: 0, tau: 5})
     with pytest.raises(ThresholdError, match="no single solution"):
         periodic_orbit(PULSED, {beta: 0.5})
+
+
+@pytest.mark.parametrize("rate", [0.001, 30])
+def test_thousands_of_e_folds_in_a_period(rate):
+    params = {beta: rate, mu: 0, tau: 5}
+    idle = SIS.replace(pulse={I: I(t)}, period=1500 if rate < 1 else 50)
+    assert growth_rate(idle, params) == approx(lotka(rate, 0, 5), rel=1e-8)

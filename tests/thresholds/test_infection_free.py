@@ -209,3 +209,19 @@ def test_pulse_that_makes_a_compartment_negative(pulse):
     assert reproduction_number(overdrawn, {beta: 2, p: 0.1}) > 1
     with pytest.raises(ThresholdError, match="not feasible"):
         reproduction_number(overdrawn, {beta: 2, p: 1.5})
+
+
+def test_pulse_that_overdraws_a_population_which_dies_out():
+    with pytest.raises(ThresholdError, match="a pulse makes S negative"):
+        growth_rate(CLOSED.replace(pulse={S: -S(t) / 2}, period=1), {beta: 2})
+
+
+def test_population_that_dies_out_is_named():
+    with pytest.raises(ThresholdError, match="population dies out"):
+        growth_rate(model(sir(F / N)), {beta: 1.4, b: 0.01, mu: 0.02})
+
+
+@pytest.mark.parametrize("births", [1 - S(t), N - S(t), S(t) * (2 - 2 * S(t))])
+def test_slow_births_counted_in_seconds(births):
+    flow = {S: 4e-11 * births - F, I: F - 1e-6 * I(t), R: 1e-6 * I(t) - 4e-11 * R(t)}
+    assert reproduction_number(model(flow), {beta: 2e-6}, start={S: 0.5, R: 0.5}) == approx(2)

@@ -96,7 +96,7 @@ def test_growth_and_threshold_against_simulation(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_units_change_nothing(seed):
     model, transmission = random_model(seed)
-    time, size = 10 ** np.random.default_rng(seed).uniform([-3, -3], [5, 9])
+    time, size = 10 ** np.random.default_rng(seed).uniform([-3, -3], [8, 9])
     plain, scaled = in_units(model, transmission), in_units(model, transmission, time, size)
     number = reproduction_number(model, plain, start={S: 1})
     assert reproduction_number(model, scaled, start={S: size}) == approx(number, rel=1e-7)

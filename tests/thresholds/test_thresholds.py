@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
-from scipy.special import lambertw
+from scipy.special import gamma, lambertw
 
 from pvslib import (
     Model,
@@ -16,7 +16,7 @@ from pvslib import (
     simulate,
     t,
 )
-from pvslib._thresholds import floquet
+from pvslib._thresholds import floquet, linearise
 from tests.models import MENG, MENG_PARAMS
 
 S, E, I, R, V, Z = sp.symbols("S E I R V Z", cls=sp.Function)
@@ -341,3 +341,29 @@ def test_no_number_without_convergence(monkeypatch):
     monkeypatch.setattr(floquet, "AGREEMENT", -1)
     with pytest.raises(ThresholdError, match="No convergence"):
         reproduction_number(MENG, MENG_PARAMS)
+
+
+def test_meshes_must_agree_closely():
+    # The coefficient has a cusp, so each finer mesh gains only a few digits.
+    rate = beta * abs(sp.sin(sp.pi * (t - 0.3))) ** 0.25
+    model = Model({I: rate * I(t - 1) - I(t)}, period=1, infected=[I], transmission=beta)
+    mean = gamma(0.625) / gamma(1.125) / np.sqrt(np.pi)
+    assert growth_rate(model, {"beta": 3}) == approx(lambert(-1, 3 * mean, 1), abs=2e-9)
+
+
+def test_positive_periodic_solution_proves_nothing_under_negative_feedback():
+    # A constant solves this at beta = 2, but an oscillation has begun to grow well before.
+    model = Model(
+        {I: beta * (2 * I(t - 0.1) - 1.5 * I(t - 3)) - I(t)}, infected=[I], transmission=beta
+    )
+    number = reproduction_number(model, {"beta": 2})
+    assert number > 2
+    assert growth_rate(model, {"beta": 2 / number}) == approx(0, abs=1e-8)
+
+
+def test_sizes_past_the_limits_are_refused(monkeypatch):
+    with pytest.raises(ThresholdError, match="spans 10000 periods"):
+        growth_rate(MENG, {**MENG_PARAMS, "m": 1e-5, "T": 1e-4})
+    monkeypatch.setattr(linearise, "MAX_VALUES", 10)
+    with pytest.raises(ThresholdError, match="too large"):
+        growth_rate(MENG, MENG_PARAMS)
