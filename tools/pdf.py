@@ -31,8 +31,8 @@ def missing_packages() -> str:
 
 def faults(log: str) -> list[str]:
     """Read a TeX log: errors, lost glyphs, and whatever runs off the page or is too small."""
-    found = re.findall(r"^(?:! .*(?:\n.*){0,5}|Missing character: .*)", log, re.MULTILINE)
-    found += re.findall(r"Float too large for page.*", log)
+    found = re.findall(r"^! .*(?:\n.*){0,5}", log, re.MULTILINE)[:3]  # later ones often follow
+    found += re.findall(r"Missing character: .*|Float too large for page.*", log)
     for match in re.finditer(r"Overfull \\[hv]box \(([\d.]+)pt too.*\n.{0,120}", log):
         if float(match[1]) > SLACK:
             found.append(match[0])

@@ -32,6 +32,7 @@ PREAMBLE = r"""
    \colorlet{VerbatimColor}{CodeBlockOutputColor}\par}{\par}}
 """
 TAG = r"\\tag\*?\{[^{}]*\}"
+SMALL_PRINT = {"<small>": r"{\scriptsize ", "</small>": "}"}
 LINE = 125  # characters that fit across a table
 SHORT_TABLE = 8  # rows; such a table stays on one page
 PADDING = 3  # characters between columns
@@ -76,6 +77,9 @@ class FitToPage(SphinxPostTransform):
     formats = ("latex",)
 
     def run(self, **kwargs: Any) -> None:
+        for raw in self.document.findall(nodes.raw):
+            if raw["format"] == "html" and raw.astext() in SMALL_PRINT:
+                raw["format"], raw[:] = "latex", [nodes.Text(SMALL_PRINT[raw.astext()])]
         for table in self.document.findall(nodes.table):
             self.fit_table(table)
         for image in self.document.findall(nodes.image):
@@ -83,6 +87,11 @@ class FitToPage(SphinxPostTransform):
         for block in self.document.findall(nodes.math_block):
             if not block.get("nowrap"):
                 self.fit_equation(block)
+        for title in self.document.findall(nodes.title):
+            for formula in list(title.findall(nodes.math)):  # a PDF's bookmarks hold only text
+                plain = re.sub(r"[^a-zA-Z\d <>=+*/(),.-]", "", formula.astext())
+                both = rf"\texorpdfstring{{\protect\({formula.astext()}\protect\)}}{{{plain}}}"
+                formula.replace_self(nodes.raw("", both, format="latex"))
 
     def fit_equation(self, block: nodes.math_block) -> None:
         tag = "".join(re.findall(TAG, block.astext()))
