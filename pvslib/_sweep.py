@@ -10,8 +10,8 @@ import os
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
@@ -30,6 +30,9 @@ Outcome = tuple[Any, str | None]  # a value, or None and the reason why there is
 
 _WORTH_A_POOL = 5.0  # seconds of work left; a worker needs about two to import and compile
 _CHUNKS = 256
+MAX_POINTS = 10_000_000
+# These say something about a point, and may be true of all of them.
+_FINDINGS = ("ThresholdError", "SimulationError", "StepLimitError")
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -96,7 +99,7 @@ def sweep(
     model, params
         The model, and the parameters that stay fixed.
     grid : dict
-        Each parameter to vary, and its values. Every combination is computed.
+        Each parameter to vary, and its values. Every combination is computed, up to ten million.
     args, kwargs
         Further arguments, such as ``args=["p"], kwargs={"bracket": (0, 0.9)}``.
     workers : int, optional
@@ -112,6 +115,12 @@ def sweep(
     Returns
     -------
     Sweep
+        A point that fails, even by killing its worker process, costs no other point.
+
+    Raises
+    ------
+    ValueError
+        For a mistake that fails every point alike, such as a missing parameter.
 
     Examples
     --------
@@ -139,21 +148,27 @@ def sweep(
             "client.get_executor(), and then workers must be left out."
         )
 
-    points = _points(axes)
+    shape = [len(axis) for axis in axes.values()]
+    points = range(math.prod(shape))
     values, errors = np.full((2, len(points)), None, dtype=object)
-    task = partial(_attempt, function, model, fixed, tuple(args), kwargs)
+    task = partial(_attempt, function, model, fixed, tuple(args), kwargs, axes)
+    # Some functions need only some parameters, so a missing one is a mistake once it is missed.
+    lack = _attempt(_require_all, model, fixed, (), {}, axes, 0)[1]
     if os.environ.get("PVSLIB_PROGRESS") == "0":
         progress = False
     hidden = None if progress is None else not progress
     with tqdm(total=len(points), unit="point", delay=2, leave=False, disable=hidden) as bar:
         for index, outcome in _outcomes(task, points, workers, executor):
             values[index], errors[index] = outcome
+            if lack and errors[index] == lack:
+                _require_all(model, fixed | axes)
             bar.update()
+    if errors[0] and not errors[0].startswith(_FINDINGS) and (errors == errors[0]).all():
+        raise ValueError(f"Every point failed in the same way. {errors[0]}")
 
     computed = (x for x, error in zip(values, errors, strict=True) if error is None)
     if all(isinstance(x, numbers.Real | np.bool_) for x in computed):
         values = values.astype(float)
-    shape = [len(axis) for axis in axes.values()]
     result = Sweep(axes, values.reshape(shape), errors.reshape(shape))
     if warn and (failures := result.failures):
         warnings.warn(
@@ -170,11 +185,24 @@ def _axes(grid: Mapping[str, Any]) -> dict[str, NDArray[np.float64]]:
         raise ValueError("grid is empty; give a parameter and its values, as in {'T': [1, 2]}.")
     axes = {}
     for name, axis in grid.items():
-        listed = list(axis) if np.iterable(axis) and not isinstance(axis, str) else []
-        if not listed:
+        listed: Any = axis if np.iterable(axis) and not isinstance(axis, str) else []
+        if not isinstance(listed, Sized):
+            listed = list(itertools.islice(listed, MAX_POINTS + 1))
+        if not len(listed):
             raise ValueError(f"grid[{name!r}] is {axis!r}; give a list of one number or more.")
-        axes[name] = np.array([checks.number(x, f"A value of grid[{name!r}]") for x in listed])
-    return axes
+        axes[name] = listed
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise ValueError(
+            f"grid has {size:,} points, and the limit is {MAX_POINTS:,}; take fewer values."
+        )
+    return {
+        name: np.array([checks.number(x, f"A value of grid[{name!r}]") for x in axis])
+        for name, axis in axes.items()
+    }
+
+
+def _require_all(model: Model, params: Params) -> None:
+    checks.by_name(params, [symbol.name for symbol in model.parameters], "params", "parameter")
 
 
 def _points(axes: Mapping[str, NDArray[np.float64]]) -> list[Point]:
@@ -194,7 +222,7 @@ def _check_call(function: Any, args: Sequence[Any], kwargs: Mapping[str, Any]) -
 
 
 def _outcomes(
-    task: Any, points: list[Point], workers: int | None, executor: Executor | None
+    task: Any, points: range, workers: int | None, executor: Executor | None
 ) -> Iterator[tuple[int, Outcome]]:
     """Compute every point: here while the work left is small, and then in chunks elsewhere."""
     import cloudpickle
@@ -208,38 +236,76 @@ def _outcomes(
                 f"function or its arguments cannot be sent to another process ({error}); "
                 "pass workers=1."
             ) from None
-    done = 0
-    if executor is None:
-        cores = workers or loky.cpu_count()
-        if workers is None or cores == 1:
-            for outcome, seconds_left in _timed(task, points):
-                yield done, outcome
-                done += 1
-                if cores > 1 and seconds_left > _WORTH_A_POOL:
-                    break
-        if done == len(points):
-            return
-        executor = loky.get_reusable_executor(cores, timeout=30, env=_ONE_THREAD)
+    done, cores = 0, workers or loky.cpu_count()
+    if executor is None and (workers is None or cores == 1):
+        for outcome, seconds_left in _timed(task, points):
+            yield done, outcome
+            done += 1
+            if cores > 1 and seconds_left > _WORTH_A_POOL:
+                break
+    if done == len(points):
+        return
 
-    work = task if isinstance(executor, ThreadPoolExecutor) else parcel
+    pool = _Pool(executor, cores, task if isinstance(executor, ThreadPoolExecutor) else parcel)
     size = math.ceil((len(points) - done) / _CHUNKS)
-    futures = {}
-    try:
-        for first in range(done, len(points), size):
-            futures[executor.submit(_chunk, work, points[first : first + size])] = first
-        for future in as_completed(futures):
-            first = futures[future]
-            try:
-                outcomes = future.result()
-            except Exception as error:  # a worker died, or could not send its results back
-                outcomes = [(None, _reason(error))] * len(points[first : first + size])
-            yield from enumerate(outcomes, first)
-    finally:
-        for future in futures:
-            future.cancel()
+    chunks = [points[first : first + size] for first in points[done::size]]
+    while chunks:
+        lost: dict[range, Exception] = {}
+        yield from pool.compute(chunks, lost)
+        # A death fails all that was waiting. The killer is among the first, which are tried singly.
+        chunks = sorted(lost, key=lambda chunk: chunk.start)
+        waiting = [chunk for chunk in chunks if isinstance(lost[chunk], BrokenExecutor)][cores:]
+        for index in (index for chunk in chunks if chunk not in waiting for index in chunk):
+            alone: dict[range, Exception] = {}
+            yield from pool.compute([range(index, index + 1)], alone)
+            yield from ((index, (None, _reason(error))) for error in alone.values())
+        chunks = waiting
 
 
-def _timed(task: Any, points: list[Point]) -> Iterator[tuple[Outcome, float]]:
+class _Pool:
+    """The user's executor or our own processes; new ones take over if it breaks."""
+
+    def __init__(self, executor: Executor | None, cores: int, work: Any) -> None:
+        self._executor, self._cores, self._work = executor, cores, work
+
+    def compute(
+        self, chunks: list[range], lost: dict[range, Exception]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Yield the outcomes, and put in `lost` each chunk whose results never came."""
+        executor = self._executor = self._executor or self._start()
+        futures = {}
+        try:
+            for chunk in chunks:
+                try:
+                    futures[executor.submit(_chunk, self._work, chunk)] = chunk
+                except BrokenExecutor as error:
+                    lost[chunk] = error
+            for future in as_completed(futures):
+                try:
+                    outcomes = future.result()
+                except Exception as error:
+                    lost[futures[future]] = error
+                else:
+                    yield from zip(futures[future], outcomes, strict=True)
+        finally:
+            for future in futures:
+                future.cancel()
+        if any(isinstance(error, BrokenExecutor) for error in lost.values()):
+            self._executor = None
+
+    def _start(self) -> Executor:
+        import loky
+
+        executor: Executor = loky.get_reusable_executor(self._cores, timeout=30, env=_ONE_THREAD)
+        if error := executor.submit(_chunk, self._work, range(0)).exception():
+            raise ValueError(
+                f"function or model cannot be loaded in another process ({_reason(error)}); "
+                "pass workers=1."
+            ) from error
+        return executor
+
+
+def _timed(task: Any, points: range) -> Iterator[tuple[Outcome, float]]:
     """Yield each outcome with an estimate of the seconds that the rest will take."""
     spent = 0.0
     for index, point in enumerate(points):
@@ -251,7 +317,7 @@ def _timed(task: Any, points: list[Point]) -> Iterator[tuple[Outcome, float]]:
         yield outcome, spent / max(index, 1) * (len(points) - index - 1)
 
 
-def _chunk(work: Any, points: list[Point]) -> list[Outcome]:
+def _chunk(work: Any, points: range) -> list[Outcome]:
     task = _unpack(work) if isinstance(work, bytes) else work
     return [task(point) for point in points]
 
@@ -260,8 +326,10 @@ _unpack = lru_cache(maxsize=1)(pickle.loads)
 
 
 def _attempt(
-    function: Any, model: Model, fixed: Point, args: Any, kwargs: Any, point: Point
+    function: Any, model: Model, fixed: Point, args: Any, kwargs: Any, axes: Any, index: int
 ) -> Outcome:
+    position = np.unravel_index(index, [len(axis) for axis in axes.values()])
+    point = {name: float(axis[k]) for (name, axis), k in zip(axes.items(), position, strict=True)}
     try:
         return function(model, fixed | point, *args, **kwargs), None
     except Exception as error:

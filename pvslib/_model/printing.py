@@ -51,6 +51,8 @@ _ANY = {
 }
 _SCALAR = _ANY | {sp.factorial: "math.gamma(1.0 + {0})", sp.Not: "not {0}"}
 _ARRAY = _ANY | {sp.factorial: "scipy.special.gamma(1.0 + {0})", sp.Not: "numpy.logical_not({0})"}
+_REWRITTEN: tuple[Any, ...] = (sp.sec, sp.csc, sp.cot, sp.sech, sp.csch, sp.coth)
+_REWRITTEN += (sp.asec, sp.acsc, sp.acot, sp.asech, sp.acsch, sp.acoth)
 # Operations on any number of arguments: for scalars, and for arrays.
 _FOLDED = {
     sp.Max: ("numpy.maximum({0}, {1})",) * 2,
@@ -157,7 +159,9 @@ def lambdified(arguments: Any, formulas: Any, module: str = "math", **options: A
 
 class _Brackets(PythonCodePrinter):
     def _print(self, expr: Any, **options: Any) -> str:
-        code = super()._print(expr, **options)
+        # sympy would rewrite these, and with them a power in the argument as exp(log(...)).
+        rewritten = isinstance(expr, _REWRITTEN)
+        code = self._print_not_supported(expr) if rewritten else super()._print(expr, **options)
         return f"({code})" if isinstance(expr, sp.Function | sp.UnevaluatedExpr) else code
 
     def _print_Heaviside(self, expr: Any) -> str:
@@ -166,7 +170,10 @@ class _Brackets(PythonCodePrinter):
 
 
 class _MpmathPrinter(_Brackets, MpmathPrinter):
-    pass
+    def _print_not_supported(self, expr: Any) -> str:
+        if not isinstance(expr, _REWRITTEN):
+            return str(super()._print_not_supported(expr))
+        return f"{type(expr).__name__}({self._print(expr.args[0])})"
 
 
 class _MathPrinter(_Brackets):
@@ -184,9 +191,6 @@ class _MathPrinter(_Brackets):
 
     def _print_factorial(self, expr: Any) -> str:
         return f"gamma(1 + {self._print(expr.args[0])})"
-
-    def _print_sech(self, expr: Any) -> str:
-        return f"1 / cosh({self._print(expr.args[0])})"
 
 
 def _exp(x: float) -> float:

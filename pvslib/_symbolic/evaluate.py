@@ -27,13 +27,23 @@ _RULES = {
     sp.Pow: ("power({x}, {y})", "abs({z}) * (abs({y} / {x}) * {dx} + abs(log(abs({x}))) * {dy})"),
     sp.Max: ("maximum({x}, {y})", "{dx} + {dy}"),
     sp.Min: ("minimum({x}, {y})", "{dx} + {dy}"),
+    sp.Mod: (
+        "{x} % {y}",
+        "where(minimum(abs({z}), abs({y} - {z})) < (e := {dx} + abs({x} / {y}) * {dy}), math.inf, e)",
+    ),
     sp.exp: ("exp({x})", f"{{z}} * {{dx}} + {_TINY}"),
     sp.log: ("log({x})", "{dx} / abs({x})"),
     sp.sin: ("sin({x})", "{dx}"),
     sp.cos: ("cos({x})", "{dx}"),
     sp.Abs: ("abs({x})", "{dx}"),
 }
-_FOR_FLOATS = {"power": math.pow, "maximum": max, "minimum": min}
+
+
+def _where(condition: bool, x: float, y: float) -> float:
+    return x if condition else y
+
+
+_FOR_FLOATS: dict[str, Any] = {"power": math.pow, "maximum": max, "minimum": min, "where": _where}
 _FOR_FLOATS |= {name: getattr(math, name) for name in ("exp", "log", "sin", "cos")}
 _FOR_ARRAYS = {name: getattr(np, name) for name in _FOR_FLOATS}
 
@@ -157,6 +167,17 @@ def _with_error(expr: Any, symbols: tuple[Any, ...]) -> tuple[list[str], list[st
         lines.append(f"{z} = {value}; {dz} = {error} + {_EPS} * abs({z})")
         return z, dz
 
+    def choose(otherwise: tuple[str, str], case: Any) -> tuple[str, str]:
+        value, condition = case.args
+        if condition is sp.true:
+            return write(value)
+        if not condition.is_Relational:
+            raise NotImplementedError
+        (a, da), (b, db) = map(write, condition.args)
+        chosen = f"where({a} {condition.rel_op} {b}, {{}}, {{}})".format
+        error = f"where(abs({a} - {b}) >= {da} + {db}, {chosen('{dx}', '{dy}')}, math.inf)"
+        return step((chosen("{x}", "{y}"), error), *write(value), *otherwise)
+
     def write(part: Any) -> tuple[str, str]:
         if part in known:
             return known[part]
@@ -164,6 +185,8 @@ def _with_error(expr: Any, symbols: tuple[Any, ...]) -> tuple[list[str], list[st
             return f"({float(part)})", "0.0"
         if part.is_Number or part.is_NumberSymbol:
             result = step((f"number('{float(part)}')", "0.0"))
+        elif part.func is sp.Piecewise:
+            result = reduce(choose, part.args[::-1], ("math.nan", "math.nan"))
         elif part.func not in _RULES:
             raise NotImplementedError
         elif len(part.args) == 1:

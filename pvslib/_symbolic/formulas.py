@@ -57,7 +57,8 @@ class Residuals:
     ----------
     flow, pulse : mapping
         By compartment: the derivative less the flow, and the value at 0 less what the pulse
-        makes of the value at T.
+        makes of the value at T. With several pulses, each is a ``Piecewise`` over the pieces of
+        the period, and a pulse belongs to the piece that it ends.
     """
 
     def __init__(self, flow: Mapping[Any, Any], pulse: Mapping[Any, Any]) -> None:

@@ -73,12 +73,18 @@ def main():
         [name, *(f"{factor:.1f}" for factor in factors)]
         for name, factors in solver.growth_with_horizon().items()
     ]
+    seconds = solver.cost_of_pulses()
+    plain = next(iter(seconds.values()))
+    pulses = [[name, f"{x * 1e3:.3g} ms", f"{x / plain:.2f}"] for name, x in seconds.items()]
+    sizes = ["compartments", "operations in the flow", "first $R_0$", "per operation"]
     parts = {
         "machine": machine(),
         "speed": speed_table(fronts),
+        "pulses": table(["pulses", "time", "ratio"], pulses),
         "first": table(["from a new model to its result", "seconds"], first),
         "growth": table(["at ten times the horizon", "time", "memory", "steps"], growth),
         "thresholds": table(["task", "time", "against jitcdde"], thresholds.measure()),
+        "size": table(sizes, thresholds.first_result_by_size()),
     }
     print("\n\n".join(parts.values()))
     if save:

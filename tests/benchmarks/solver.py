@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from pvslib import simulate
+from pvslib import Pulse, simulate, t
 from tests import models
 from tests.benchmarks import peers
 
@@ -58,6 +58,21 @@ def time_against_error(tau):
 
 def time_to_target(front):
     return min((seconds for seconds, error in front if error <= TARGET), default=None)
+
+
+def cost_of_pulses():
+    """Return the seconds of the benchmark's run, for each way of giving its pulses."""
+    model, T = models.MENG, models.T
+    half = {models.S: models.S(t) - models.m * models.b / 2}
+    variants = {
+        "`pulse=` and `period=`": model,
+        "the same as `pulses=[...]`": model.replace(pulses=[Pulse(model.pulse, every=T)]),
+        "two rounds in each period": model.replace(
+            pulses=[Pulse(half, every=T), Pulse(half, every=T, first=T / 4)]
+        ),
+    }
+    problem = {**models.MENG_PARAMS, "tau": 0.7317}, models.MENG_HISTORY, 100
+    return {name: best_time(partial(simulate, x, *problem), 1) for name, x in variants.items()}
 
 
 def first_results():

@@ -5,10 +5,12 @@ import timeit
 from itertools import count
 
 import numpy as np
+import sympy as sp
 
 from pvslib import growth_rate, reproduction_number, sweep
 from tests.benchmarks.peers import jitcdde_solver
 from tests.models import MENG, MENG_PARAMS
+from tests.thresholds.age_groups import age_groups
 
 JITCDDE_TOLERANCE = 5e-11  # for an error of 1e-9 in the solver's benchmark
 
@@ -27,6 +29,23 @@ def at_new_points(function, tau):
         return function(MENG, {**MENG_PARAMS, "T": MENG_PARAMS["T"] * scale, "tau": tau * scale})
 
     return call
+
+
+def first_result_by_size():
+    """Return the rows of a table: compartments, operations in the flow, and the cost of the first R0."""
+    reproduction_number(*age_groups(2))  # imports are left out
+    rows = []
+    for groups in (7, 20):
+        sp.core.cache.clear_cache()
+        model, params = age_groups(groups)
+        terms = sum(map(sp.count_ops, model.flow.values()))
+        start = time.process_time()
+        reproduction_number(model, params)
+        seconds = time.process_time() - start
+        rows.append(
+            [f"{3 * groups}", f"{terms:,}", f"{seconds:.2f} s", f"{seconds / terms * 1e3:.2f} ms"]
+        )
+    return rows
 
 
 def measure():

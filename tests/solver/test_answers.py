@@ -106,6 +106,14 @@ def test_delays_around_the_step_size(delay):
     assert run(5)["y"] == approx(math.exp(5 * rate), rel=2e-8)
 
 
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-9])
+def test_step_whose_iteration_has_not_converged_is_rejected(rtol):
+    # Near rest, long steps pass the error test while the iteration for a short delay diverges.
+    model = Model({y: 20 * (1 - y(t - 1e-4))})
+    run = solve(model, {}, {"y": 2}, 10, rtol=rtol)
+    assert np.abs(run(np.linspace(2, 10, 2001))["y"] - 1).max() < rtol
+
+
 def test_short_delay_with_pulses():
     params = {**MENG_PARAMS, "tau": 0.004}
     reference = simulate_reference(MENG, params, MENG_HISTORY, 3, rtol=1e-12)

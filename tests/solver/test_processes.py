@@ -51,11 +51,24 @@ def test_processes_share_the_cache(tmp_path):
     assert cache_hits(launch(BENCHMARK, NUMBA_CACHE_DIR=str(tmp_path))) == "1"
 
 
-def test_no_writable_folder(tmp_path):
+def copy_sources(folder):
     for package in ("pvslib", "tests"):
-        shutil.copytree(ROOT / package, tmp_path / package, ignore=lambda *_: ["__pycache__"])
+        shutil.copytree(ROOT / package, folder / package, ignore=lambda *_: ["__pycache__"])
+
+
+def test_cache_notices_a_constant_that_changes_in_another_file(tmp_path):
+    copy_sources(tmp_path)
+    assert cache_hits(launch(BENCHMARK, tmp_path)) == "0"
+    codegen = tmp_path / "pvslib" / "_solver" / "codegen.py"
+    assert "PULSE = 2" in codegen.read_text()
+    codegen.write_text(codegen.read_text().replace("PULSE = 2", "PULSE = 12"))
+    assert cache_hits(launch(BENCHMARK, tmp_path)) == "0"
+
+
+def test_no_writable_folder(tmp_path):
+    copy_sources(tmp_path)
     # Permissions do not stop root; a file in the place of each cache folder stops everyone.
-    blocker = tmp_path / "pvslib" / "__pycache__"
+    blocker = tmp_path / "pvslib" / "_solver" / "__pycache__"
     blocker.touch()
     variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     assert cache_hits(launch(BENCHMARK, tmp_path, **variables)) == "0"

@@ -55,7 +55,7 @@ def test_a_small_grid_starts_no_pool():
     assert np.all(sweep(lambda *_: os.getpid(), MODEL, {}, GRID).values == os.getpid())
 
 
-def test_a_long_sweep_moves_to_a_pool_and_survives_a_worker_that_dies(monkeypatch):
+def test_a_long_sweep_moves_to_a_pool(monkeypatch):
     monkeypatch.setattr(_sweep, "_WORTH_A_POOL", 0.0)
     monkeypatch.setattr(loky, "cpu_count", lambda: 2)
     here = os.getpid()
@@ -64,9 +64,35 @@ def test_a_long_sweep_moves_to_a_pool_and_survives_a_worker_that_dies(monkeypatc
     assert order == tuple(range(600))
     assert processes[0] == here != processes[-1]
 
-    result = sweep(lambda *_: os.getpid() == here or os._exit(1), MODEL, {}, GRID, warn=False)
-    assert result.values[0, 0] == 1
-    assert len(result.failures) == 5
+
+@pytest.mark.parametrize("own_executor", [False, True])
+def test_a_worker_that_dies_loses_only_the_point_that_killed_it(own_executor):
+    def fragile(_, p):
+        return os._exit(1) if p["r"] == 301 else p["r"]
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        where = {"executor": processes} if own_executor else {"workers": 2}
+        result = sweep(fragile, MODEL, {}, {"r": range(600)}, warn=False, **where)
+    assert [point for point, _ in result.failures] == [{"r": 301}]
+    assert np.delete(result.values, 301).tolist() == [*range(301), *range(302, 600)]
+
+
+def test_a_missing_parameter_is_raised_at_the_first_point():
+    calls = []
+
+    def rate(model, params):
+        calls.append(params)
+        return growth_rate(model, params)
+
+    with pytest.raises(ValueError, match="params lacks 'b'"):
+        sweep(rate, MODEL, {}, GRID, workers=1)
+    assert len(calls) == 1
+
+
+def test_a_finding_that_holds_at_every_point_is_no_mistake():
+    options = {"args": ["beta"], "kwargs": {"bracket": (0.1, 0.2)}, "workers": 1, "warn": False}
+    result = sweep(critical_value, MODEL, {"b": 0.5, "beta": 1}, {"r": [1, 1]}, **options)
+    assert len(result.failures) == 2
 
 
 def check_executor(executor):
@@ -131,6 +157,11 @@ def test_the_bar_stays_out_of_stored_output(progress, setting, shown, monkeypatc
         ({"grid": {"r": [np.nan]}}, "finite"),
         ({"function": critical_value}, "function cannot be called"),
         ({"function": functools.partial(lambda *_: 1, threading.Lock())}, "workers=1"),
+        ({"grid": {"r": range(10**9)}}, "limit is 10,000,000"),
+        ({"grid": dict.fromkeys(["r", "b", "beta"], range(1000))}, "1,000,000,000 points"),
+        ({"function": lambda _, p: p["bta"]}, "Every point failed.*KeyError: 'bta'"),
+        ({"params": {"b": -1}}, "Every point failed.*declared positive"),
+        ({"params": {"b": 1}, "model": MODEL.replace(infected=())}, "Every point failed"),
         ({"args": "beta"}, "give a list"),
         ({"workers": 0}, "workers"),
         ({"executor": "dask"}, "executor"),
