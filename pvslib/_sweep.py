@@ -336,5 +336,5 @@ def _attempt(
         return None, _reason(error)
 
 
-def _reason(error: Exception) -> str:
+def _reason(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"

@@ -51,7 +51,7 @@ class Bursts:
         # A compartment inside such a function gets a stand-in value of about 1.
         states = [x for x in parts(*formulas) if isinstance(x, AppliedUndef)]
         self._states = 1 + np.sin(np.arange(len(states))) / 10
-        groups = heights, depths, sizes, [x.args[0] for x in waves], gaps
+        groups: tuple[Any, ...] = heights, depths, sizes, [x.args[0] for x in waves], gaps
         self._needed = any(groups)
         if self._needed:
             groups += (_factors(formulas, timed, containing(formulas, states)),)

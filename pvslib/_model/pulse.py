@@ -69,8 +69,8 @@ class Pulse:
         if first is not None and every is None:
             raise ValueError("first goes with every; put that time among the dates in at.")
         self.effect: Mapping[Any, Any] = MappingProxyType(dict(effect))
-        self.every = None if every is None else time_formula(every, "every", positive=True)
-        self.first = self.every if first is None else time_formula(first, "first")
+        self.every: Any = None if every is None else time_formula(every, "every", positive=True)
+        self.first: Any = self.every if first is None else time_formula(first, "first")
         self.at: tuple[Any, ...] | None = None if at is None else _dates(at)
 
     def __setattr__(self, name: str, value: object) -> None:

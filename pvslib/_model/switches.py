@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
@@ -125,25 +124,6 @@ def forgiving(effect: Any) -> Any:
         return effect
     kinds = Relational, sp.Mod, sp.frac, sp.floor, sp.ceiling, sp.Heaviside, sp.sign
     return effect.replace(lambda x: isinstance(x, kinds) and x in containing([x], [t]), snapped)
-
-
-def in_time(expression: Any, states: tuple[Any, ...]) -> list[Any]:
-    """Return step functions of time, free of `states`, that change at each jump or corner."""
-    corners = [x.args[0] for x in expression.atoms(sp.Abs)]
-    corners += [a - b for x in expression.atoms(sp.Max, sp.Min) for a, b in combinations(x.args, 2)]
-    found = (*jumps(expression), *map(sp.sign, corners))
-    steps = sp.Tuple(*(x for x in found if x.has(t) and not x.has(*states)))
-    # A condition that holds only briefly does so about a peak, so the peaks are marked too.
-    peaks = [sp.floor(2 * x.args[0] / sp.pi) for x in steps.atoms(sp.sin, sp.cos)]
-    gaps = (x.args[0] for x in steps.atoms(sp.sign))
-    peaks += [sp.sign(gap.diff(t)) for gap in gaps if gap.is_polynomial(t)]
-    return sorted({x for x in (*steps, *peaks) if x.has(t)}, key=sp.default_sort_key)
-
-
-def changes(steps: Callable[[NDArray[Any]], NDArray[Any]], end: float) -> list[float]:
-    """Return the times up to `end` at which `steps`, with one row for each time, changes."""
-    with np.errstate(all="ignore"):
-        return _changes(steps, np.linspace(0, end, 4097)).tolist()
 
 
 def _changes(steps: Callable[[Array], Array], grid: Array) -> Array:

@@ -41,7 +41,7 @@ def njit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Callback:
-    """Generated lines as a function ``f(part, t, y, z, p, out)``, which kernels reach through `call`.
+    """Generated lines as ``f(part, t, y, z, p, out)``, which kernels reach through `call`.
 
     Kernels receive `handle`. It is a bare address, so one compiled kernel serves every model.
     """

@@ -29,7 +29,8 @@ _RULES = {
     sp.Min: ("minimum({x}, {y})", "{dx} + {dy}"),
     sp.Mod: (
         "{x} % {y}",
-        "where(minimum(abs({z}), abs({y} - {z})) < (e := {dx} + abs({x} / {y}) * {dy}), math.inf, e)",
+        "where(minimum(abs({z}), abs({y} - {z})) < (e := {dx} + abs({x} / {y}) * {dy}), "
+        "math.inf, e)",
     ),
     sp.exp: ("exp({x})", f"{{z}} * {{dx}} + {_TINY}"),
     sp.log: ("log({x})", "{dx} / abs({x})"),
@@ -135,7 +136,7 @@ def _prepared(expr: Any) -> tuple[Any, ...]:
 def _values(params: Any, names: list[str]) -> dict[str, Any]:
     if not hasattr(params, "items"):
         raise ValueError(f"params is a {type(params).__name__}; give a dict of values by name.")
-    values = {}
+    values: dict[str, Any] = {}
     for key, given in params.items():
         name = key if type(key) is str else checks.name_of(key)
         if name not in names and name != "t":

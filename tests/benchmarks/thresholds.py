@@ -32,7 +32,7 @@ def at_new_points(function, tau):
 
 
 def first_result_by_size():
-    """Return the rows of a table: compartments, operations in the flow, and the cost of the first R0."""
+    """Return the rows of a table: compartments, operations, and the cost of the first R0."""
     reproduction_number(*age_groups(2))  # imports are left out
     rows = []
     for groups in (7, 20):

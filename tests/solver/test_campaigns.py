@@ -104,7 +104,7 @@ BURSTS = {
     "sech": 10 * sp.sech(20 * DAY) ** 2,
     "triangle": sp.Max(0, 10 - 100 * abs(DAY)),
     "brief condition": sp.Piecewise(
-        (5, WAVE + WAVE**3 > (c := math.cos(math.pi / 1825)) + c**3), (0, True)
+        (5, (c := math.cos(math.pi / 1825)) + c**3 < WAVE + WAVE**3), (0, True)
     ),
     "harmonics": 1 / 365
     + sum(

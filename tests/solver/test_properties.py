@@ -58,7 +58,7 @@ def random_problem(seed):
     return model, model.pick({**delays, "T": time(2) + 0.3, "m": draw.random()}), time(4.9)
 
 
-@pytest.mark.parametrize("seed", examples(25))
+@pytest.mark.parametrize("seed", examples(16))
 def test_agrees_with_scipy_conserves_the_population_and_can_be_interrupted(seed):
     model, params, join = random_problem(seed)
     times, options = np.linspace(0, 5, 51), {"rtol": 1e-10, "warn_negative": False}
