@@ -19,7 +19,7 @@ dependencies:
       - scipy>=1.13
       - sympy>=1.13
       - tqdm>=4.66
-      - python-flint>=0.8
+      - python-flint>=0.9
       - z3-solver>=4.13
       - bokeh>=3.6
       - ipykernel>=6.29
