@@ -50,7 +50,7 @@ bench: $(call needs,bench)  ## time the solver beside others (needs cc; SAVE=1 u
 test-browser: book $(call needs,test browser)  ## build the website and test it (needs Chromium)
 	$(RUN) pytest tests/browser
 
-test-install: $(call needs,proof book test pins)  ## install pvslib as a new user would (needs git)
+test-install: $(call needs,proof book test dask pins)  ## install and extend as a user would (needs git)
 	$(RUN) pytest tests/install
 
 pins: $(call needs,pins)  ## derive constraints.txt and environment.yml (UPGRADE=1 for the newest)

@@ -6,6 +6,7 @@ python -m tools.build html --stored   # from the stored outputs, without running
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from typing import Any
 
 import yaml
 
-from tools import ROOT, derived, pdf, stored
+from tools import ROOT, derived, kernels, pdf, stored
 from tools.refresh import refresh
 
 
@@ -42,7 +43,8 @@ def sphinx(source: Path, config: dict[str, Any], builder: str, output: Path) -> 
     command += [str(source), "--builder", builder, "--path-output", str(output)]
     command += ["--all", "--nitpick", "--warningiserror", "--keep-going", "--quiet"]
     # Sphinx writes its warnings to stderr; stdout holds only banners.
-    return subprocess.run(command, stdout=subprocess.DEVNULL).returncode == 0
+    environment = os.environ | kernels.ONE_THREAD
+    return subprocess.run(command, stdout=subprocess.DEVNULL, env=environment).returncode == 0
 
 
 def main() -> None:

@@ -13,11 +13,10 @@ from typing import Any
 
 from jupyter_client import AsyncKernelManager, LocalProvisioner
 
-ENVIRONMENT = {
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # each core has its own job
+ENVIRONMENT = ONE_THREAD | {
     "JUPYTER_PREFER_ENV_PATH": "1",
     "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
     "PVSLIB_PROGRESS": "0",
 }
 

@@ -1,4 +1,5 @@
 """Numbers, formulas, tables and diagrams that look the same on every machine.
 
-Start at `typeset`. The public modules `notebook` and `plots` are the way in.
+Start at `typeset`; `spreadsheet` writes and reads CSV. The public modules `notebook` and `plots`
+are the way in.
 """

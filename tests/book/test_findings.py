@@ -117,6 +117,7 @@ def test_a_long_search_reports_a_verdict_that_changes(book, audit):
         ("[a](doe.ipynb#doe-proofs)", "[a](doe.ipynb#doe-proofs)"),  # the wrong notebook
         ("[Doe's `x`](../bibliography.md#doe)", "Doe's `x` {cite:p}`doe`"),
         ("`[a](bibliography.md#doe)`", "`[a](bibliography.md#doe)`"),
+        ("```{note}\n[a](doe.ipynb#doe-tables)\n```", "```{note}\n[a](#doe-tables)\n```"),
         ("`[a](doe.ipynb#doe-tables)`", "`[a](doe.ipynb#doe-tables)`"),
     ],
 )

@@ -67,7 +67,7 @@ def _group(claims: list[Claim], paper: Paper) -> list[str]:
         for claim in claims
     ]
     counts = Counter(claim.verdict for claim in claims)
-    badges = " ".join(report.badge(verdict, f"{n} {verdict}") for verdict, n in counts.items())
+    badges = ", ".join(report.badge(verdict, f"{n} {verdict}") for verdict, n in counts.items())
     places = dict.fromkeys(_place(claim) for claim in claims)
     summary = f"{badges}{report.DASH} {escaped('; '.join(places))}"
     opening = '<details class="entries"><summary>'

@@ -17,7 +17,7 @@ from sphinx.application import Sphinx
 from pvslib._display import spreadsheet
 from tools import stored
 
-CODE = re.compile(r"(^(?:```|~~~)(?![`~]*\{).*?^(?:```|~~~)|`[^`\n]+`)", re.DOTALL | re.MULTILINE)
+CODE = re.compile(r"(^(?:```|~~~).*?^(?:```|~~~)|`[^`\n]+`)", re.DOTALL | re.MULTILINE)
 CITATION = re.compile(
     r"(?<!`)\[((?:[^\[\]]|\[[^\[\]]*\])*)\]\((?:\.\./)?bibliography\.md#([\w:-]+)\)"
 )
@@ -30,9 +30,10 @@ def myst(text: str, folder: Path) -> str:
     def reference(link: re.Match[str]) -> str:
         return f"](#{link[2]})" if link[2] in _labels(folder / link[1]) else link[0]
 
-    text = CITATION.sub(r"\1 {cite:p}`\2`", text)
-    pieces = CODE.split(text)
-    pieces[::2] = [LINK.sub(reference, stored.ANCHOR.sub(r"(\1)=", p)) for p in pieces[::2]]
+    pieces = CODE.split(CITATION.sub(r"\1 {cite:p}`\2`", text))
+    for k, piece in enumerate(pieces):
+        if k % 2 == 0 or piece.startswith("```{"):  # prose, or a directive
+            pieces[k] = LINK.sub(reference, stored.ANCHOR.sub(r"(\1)=", piece))
     return "".join(pieces)
 
 
