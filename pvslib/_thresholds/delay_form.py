@@ -94,10 +94,14 @@ def find(
         sizes = (abs(terms).sum(axis=1) + decay * identity).max(axis=1, keepdims=True) + 1e-300
         balance = np.hstack([*((terms.sum(axis=1) + decay * identity) / sizes), *pulsed])
         vectors, singular, _ = np.linalg.svd(balance, full_matrices=False)
-        for weights in vectors.T[singular < 1e-10]:
-            weights = np.where(abs(weights) > 1e-12, weights, 0) * np.sign(weights.sum())
+        if not len(sums := vectors.T[singular < 1e-10]):
+            continue
+        # Give each sum a compartment of its own, so that its signs mean something.
+        own = linalg.qr(sums, pivoting=True)[2][: len(sums)]
+        for weights in np.linalg.solve(sums[:, own], sums):
+            weights[abs(weights) < 1e-12] = 0
             # Without a delayed loss the sum is a true total, such as that of travellers.
-            if (weights @ (terms / sizes[:, None])[:, lags > 0]).min(initial=0) < -1e-7:
+            if (weights @ (terms / sizes[:, None])[:, 1:]).min(initial=0) < -1e-7:
                 found.append((weights, decay))
     if not found or np.linalg.matrix_rank([x for x, _ in found]) < len(found):
         return None

@@ -63,8 +63,11 @@ class Reader:
 
     def _halved(self, formula: Any, periods: frozenset[float]) -> frozenset[float]:
         """Halve the period of a wave whose sign does not matter, as in ``sin(t)**2``."""
-        timed = [x for x in _waves(formula) if x in self._known and self._known[x.args[0]].slope]
-        if len(periods) == 1 and timed and _ignores_sign(formula, frozenset(timed)):
+        waves = _waves(formula)
+        is_plain = all(
+            self._late(x.args[0]).slope and not self._late(x.args[0]).periods for x in waves
+        )
+        if len(periods) == 1 and waves and is_plain and _ignores_sign(formula):
             return frozenset(x / 2 for x in periods)
         return periods
 
@@ -222,5 +225,5 @@ def _waves(formula: Any) -> list[Any]:
 
 
 @lru_cache(maxsize=4096)
-def _ignores_sign(formula: Any, waves: frozenset[Any]) -> bool:
-    return bool(formula.xreplace({x: -x for x in waves}) == formula)
+def _ignores_sign(formula: Any) -> bool:
+    return bool(formula.xreplace({x: -x for x in _waves(formula)}) == formula)

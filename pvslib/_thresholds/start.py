@@ -98,22 +98,28 @@ def for_any_start(
         return answer(Start.of(model, start))
     except NeedsStartError as error:
         reason = error.args[0]
-    random, first = np.random.default_rng(0), None
+    random, found = np.random.default_rng(0), list[Any]()
     for size in (1.0, 3.0, 1e9):
-        shares = random.uniform(0.2, 1, len(model.names)) * size
         state = {
-            c.name: x * (c not in model.infected)
-            for c, x in zip(model.compartments, shares, strict=True)
+            c.name: size * random.uniform(0.2, 1) * (c not in model.infected)
+            for c in model.compartments
         }
         try:
-            found = answer(Start(state, is_arbitrary=True))
+            outcome: Any = answer(Start(state, is_arbitrary=True))
         except ThresholdError as error:
-            raise NeedsStartError(f"From an arbitrary state: {error} {reason}") from None
-        first = found if first is None else first
-        if not np.isclose(found, first, rtol=1e-7, atol=1e-13):
+            outcome = error
+        found.append(outcome)
+        if not _is_same(outcome, found[0]):
             raise NeedsStartError(f"{reason}, and the answer depends on its size")
-    assert first is not None
-    return first
+    if isinstance(outcome, ThresholdError):
+        raise outcome
+    return float(found[0])
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, ThresholdError) or isinstance(other, ThresholdError):
+        return str(one) == str(other)
+    return bool(np.isclose(one, other, rtol=1e-7, atol=1e-13))
 
 
 def totals_of(setting: Setting, start: Start | None, guess: Array | None) -> Totals:

@@ -135,3 +135,17 @@ def test_thousands_of_e_folds_in_a_period(rate):
     params = {beta: rate, mu: 0, tau: 5}
     idle = SIS.replace(pulse={I: I(t)}, period=1500 if rate < 1 else 50)
     assert growth_rate(idle, params) == approx(lotka(rate, 0, 5), rel=1e-8)
+
+
+def test_two_alike_patches_with_a_fixed_infectious_period():
+    season = beta * (1 + sp.cos(2 * sp.pi * t) / 2)
+    flow = {X: stay(season * (0.7 * X(t) + 0.3 * Y(t)), X, 1) for X, Y in ((I, E), (E, I))}
+    model = Model(flow, infected=[E, I], transmission=beta)
+    alone = Model({I: stay(season * I(t), I, 1)}, infected=[I], transmission=beta)
+    number = reproduction_number(model, {beta: 0.3})
+    assert number == approx(reproduction_number(alone, {beta: 0.3}), rel=1e-8)
+    assert number == approx(0.3, rel=1e-8)  # each case meets one whole season
+
+
+def test_critical_infectious_period_from_zero():
+    assert critical_value(SIS, {beta: 0.25, mu: 0}, tau, (0, 10)) == approx(4, rel=1e-8)

@@ -225,3 +225,8 @@ def test_population_that_dies_out_is_named():
 def test_slow_births_counted_in_seconds(births):
     flow = {S: 4e-11 * births - F, I: F - 1e-6 * I(t), R: 1e-6 * I(t) - 4e-11 * R(t)}
     assert reproduction_number(model(flow), {beta: 2e-6}, start={S: 0.5, R: 0.5}) == approx(2)
+
+
+def test_refusal_that_holds_for_every_total_does_not_ask_for_start():
+    with pytest.raises(ThresholdError, match=r"^bracket holds no threshold.*bracket\.$"):
+        critical_value(vaccinated(sir(F / N)), {b: 0.02, mu: 0.02}, beta, (0.1, 1))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from pytest import approx
-from scipy.special import i0, i0e
+from scipy.special import i0, i0e, jv
 
 from pvslib import (
     Model,
@@ -61,6 +61,7 @@ def bell(x, deviation):
         (when(sp.Mod(sp.floor(t), 7) < 5), 5 / 7),
         (sp.sin(sp.pi * t) ** 2, 0.5),
         (1 + sp.sin(sp.pi * t), 1),
+        (sp.sin(sp.pi * t + sp.sin(sp.pi * t)) ** 2, (1 - jv(2, 2)) / 2),
         (sp.exp(sp.cos(2 * sp.pi * t / 3)), i0(1)),
     ],
     ids=str,

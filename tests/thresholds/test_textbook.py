@@ -99,7 +99,8 @@ BOOK = {
         2 * (9 / 4 + 3.9 / 4 * 8 * (1 + 4 / 10)),
     ),
     "a virus within its host, with an eclipse": case(
-        {S: 1e4 - 0.01 * s - beta * s * v / 1e8, I: exp(-0.2) * ago(beta * s * v / 1e8, 1) - 0.7 * i,
+        {S: 1e4 - 0.01 * s - beta * s * v / 1e8,
+         I: exp(-0.2) * ago(beta * s * v / 1e8, 1) - 0.7 * i,
          V: 100 * i - 13 * v - beta * s * v / 1e8},
         [I, V],
         0.02 * (exp(-0.2) * 100 / 0.7 - 1) / 13,
