@@ -17,7 +17,7 @@ from pvslib._model.terms import delay_of, t
 from pvslib._symbolic.algebra import exact
 from pvslib._symbolic.closed_form import infection_free
 from pvslib._symbolic.linear import NoClosedFormError
-from pvslib._thresholds.linearise import ThresholdError
+from pvslib._thresholds.errors import ThresholdError
 from pvslib._thresholds.thresholds import growth_rate
 
 FIRST_CELLS, MAX_CELLS = 32, 100_000
@@ -33,6 +33,9 @@ def enclose_growth_rate(
     infection-free solution in closed form. There may be several delayed terms, all of one sign.
     Ball arithmetic then proves that a positive solution of this equation grows at the lower rate
     or faster, and that no solution grows faster than at the upper rate.
+
+    If the infection is in delay form and falls faster than people die, this equation's rate is
+    the death rate, which `growth_rate` leaves out. The lower bound is then minus infinity.
 
     Parameters
     ----------
@@ -59,9 +62,8 @@ def enclose_growth_rate(
     numbers = {model.parameter(n): exact(x, n) for n, x in model.values(params).items()}
     equation = _equation(model, numbers)
     estimate = growth_rate(model, params)  # refuses an infeasible or unstable infection-free state
+    sign_only = width is None
     width = abs(estimate) if width is None else checks.positive(width, "width")
-    if width < 1e-12:
-        raise ThresholdError("Bounds cannot be closer than 1e-12; give a larger width.")
 
     grid = Grid(equation, FIRST_CELLS)
     if not grid.is_defined:  # two rates coincide, and the general closed form reads 0/0
@@ -69,6 +71,8 @@ def enclose_growth_rate(
         grid = Grid(equation, FIRST_CELLS)
     slack, misses = 0.4 * width, 0
     while True:
+        if width < 1e-12:
+            raise ThresholdError("Bounds cannot be closer than 1e-12; give a larger width.")
         below, above = (grid.approximate(estimate, shift) for shift in (-slack, slack))
         if below is None or above is None:
             if (misses := misses + 1) > MAX_MISSES:
@@ -84,7 +88,11 @@ def enclose_growth_rate(
             continue
         bounds, error = grid.certify(below, above)
         if bounds is not None:
-            return balls.outwards(bounds[0])[0], balls.outwards(bounds[1])[1]
+            low, high = balls.outwards(bounds[0])[0], balls.outwards(bounds[1])[1]
+            if sign_only and low < 0 < high:
+                width, slack = width / 4, slack / 4
+                continue
+            return (low if low <= estimate else -math.inf), high
         if grid.size >= MAX_CELLS:
             raise ThresholdError(
                 f"No bounds within {width:g} could be proved on {MAX_CELLS:,} cells; give a larger "

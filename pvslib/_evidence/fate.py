@@ -155,7 +155,7 @@ def measured_growth(run: Any, compartment: object, *, period: float | None = Non
     run : Solution or ReferenceSolution
     compartment : str or sympy function
     period : float, optional
-        The period of a seasonal flow. By default the time between pulses, if there are any.
+        By default the common period of the pulses and of the model's ``period``.
 
     Examples
     --------
@@ -169,7 +169,7 @@ def measured_growth(run: Any, compartment: object, *, period: float | None = Non
     if name not in run.names:
         raise checks.unknown(name, run.names, "compartment", "compartment")
     if period is None:
-        period = run.pulse_times[0] if len(run.pulse_times) else run.t_end / 1024
+        period = run._period if run._period < math.inf else run.t_end / 1024
     period = checks.positive(period, "period")
     times = np.minimum(period * np.arange(1, int(run.t_end / period + 1e-9) + 1), run.t_end)
     values = run(times)[name]

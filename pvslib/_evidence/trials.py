@@ -27,7 +27,7 @@ from pvslib._evidence.ranges import (
 from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
 from pvslib._solver.solution import SimulationError
-from pvslib._thresholds.linearise import ThresholdError
+from pvslib._thresholds.errors import ThresholdError
 
 STRETCHES = (1, 4, 16, 64)  # a failure must outlast runs this many times as long
 DRAWS_PER_TRIAL = 300

@@ -103,9 +103,16 @@ def test_the_lesser_root_does_not_pass_for_the_growth_rate():
 
 
 def test_a_wrong_estimate_cannot_move_the_bounds(monkeypatch):
-    monkeypatch.setattr(enclosure, "growth_rate", lambda *_: -0.3)
+    monkeypatch.setattr(enclosure, "growth_rate", lambda *_: 0.9)
     low, high = enclose_growth_rate(LINEAR, {"a": 2, "c": -1})
     assert low < root(2, -1) < high
+
+
+def test_the_death_rate_of_a_delay_form_is_no_lower_bound():
+    params = barik.PARAMS | {"tau": 0.1}
+    low, high = enclose_growth_rate(barik.unvaccinated, params)
+    assert low < growth_rate(barik.unvaccinated, params) < -params["b"] < high < 0
+    assert enclose_growth_rate(barik.unvaccinated, params, width=None)[1] < 0
 
 
 def sir(**changes):
