@@ -15,6 +15,8 @@ from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
 from pvslib._model.printing import lambdified
 from pvslib._model.schedule import SAME_TIME, Schedule
+from pvslib._model.switches import Landmarks
+from pvslib._model.terms import t
 
 Past = float | Callable[[float], float]
 
@@ -54,7 +56,8 @@ class Course:
             given = checks.by_name(history, model.names, "history", "compartment")
             self.begin = 0.0
             self.pasts = [_past(given[name], f"history[{name!r}]") for name in model.names]
-            self.breaks = [0.0]
+            span = max(self.schedule.delays, default=0.0)
+            self.breaks = [0.0, *(time for x in given.values() for time in _landmarks(x, span))]
         else:
             self._go_on(history)
         self.breaks += times(breaks, "breaks")
@@ -138,6 +141,14 @@ def value_at(past: Past, time: float) -> float:
 @lru_cache(maxsize=256)
 def _effects(model: Model) -> list[str]:
     return [str(sorted(map(str, pulse.effect.items()))) for pulse in model.pulses]
+
+
+def _landmarks(past: Any, span: float) -> list[float]:
+    """Return the switches and bursts of a history that is given as a formula."""
+    if not (span and isinstance(past, sp.Expr) and past.free_symbols):
+        return []
+    backwards = past.xreplace(dict.fromkeys(past.free_symbols, -t))
+    return (-np.concatenate(Landmarks([backwards], ())((), 0.0, span))).tolist()
 
 
 def _lost(time: float) -> float:

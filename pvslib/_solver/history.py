@@ -33,7 +33,7 @@ def as_pieces(
     edges = sorted({-span, 0.0, *(time for time in breaks if -span < time < 0)})
     pending = [pair for a, b in pairwise(edges) for pair in pairwise(np.linspace(a, b, 8))][::-1]
     # Near a zero of the history, its size elsewhere sets the rounding error.
-    rounding = 1e-14 * np.abs(sample(-span * _NODES)).max(axis=0)
+    rounding = 1e-14 * np.abs(sample(np.r_[-span * _NODES, np.mean(pending, axis=1)])).max(axis=0)
     lefts, pieces = [], []
     while pending:
         left, right = pending.pop()

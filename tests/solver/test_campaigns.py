@@ -132,6 +132,14 @@ def test_one_burst_in_a_long_quiet_run_is_seen_through_a_delay(solve):
 
 
 @both
+@pytest.mark.parametrize(
+    "burst", [_normal(t + 37, 0.1), sp.Piecewise((10, abs(t + 37) < 0.05), (0, True))]
+)
+def test_burst_in_a_history_that_is_a_formula(solve, burst):
+    assert solve(Model({y: u(t - 100), u: 0}), {}, {y: 1, u: burst}, 100)(100)[y] == approx(2)
+
+
+@both
 def test_run_goes_on_from_a_pulse(solve):
     run = solve(SI, PARAMS, solve(SI, PARAMS, HISTORY, 20), 21)
     assert run(21)["S"] == approx(0.25678105, abs=1e-8)
