@@ -79,7 +79,7 @@ def random_case(seed):
         try:
             formula = Model({y: random_formula(draw, 3), u: 0}).flow[y]
             exact, nearby = (exactly(formula, numbers, nudge) for nudge in (1, 1 + 1e-12))
-        except (ValueError, TypeError, ArithmeticError, StopIteration, NotImplementedError):
+        except Exception:  # sympy itself cannot build or evaluate some of them
             continue
         if formula.free_symbols and exact == approx(nearby, rel=1e-9):
             return formula, numbers, exact
