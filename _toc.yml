@@ -11,6 +11,7 @@ parts:
   - caption: Beyond the papers
     chapters:
       - file: book/comparison
+      - file: book/campaign
       - file: book/explorer
       - file: book/own-model
       - file: book/methods

@@ -51,6 +51,9 @@ def _group(claims: list[Claim], paper: Paper) -> list[str]:
     """The explanation, and below it the entries, folded."""
     first = claims[0]
     explanation = report.sentence(first.note) if first.cause else ""
+    is_general = all(claim.note in ("", first.note) for claim in claims)
+    if explanation and not is_general:
+        explanation = f"{derived.link(escaped(first.location), first, paper.pages)}: {explanation}"
     titles = {c.result: c for c in claims if c.result}
     links = [
         derived.link(escaped(name.partition(". ")[2]), claim, paper.pages)
@@ -61,7 +64,7 @@ def _group(claims: list[Claim], paper: Paper) -> list[str]:
         replace(
             claim,
             cause="",
-            note="" if explanation and claim.note == first.note else claim.note,
+            note="" if explanation and is_general else claim.note,
             computed=report.without_ranges(claim.computed),
         )
         for claim in claims
