@@ -61,7 +61,7 @@ def exhibits(papers: list[Paper], book: Path) -> str:
         rows = [row for page in pages for row in _exhibits(book, page)]
         rows.sort(key=lambda row: (row[0][0] != "T", [*map(int, re.findall(r"\d+", row[0]))]))
         table = grid(["In the paper", "In this book", "Download"], rows, [False] * 3)
-        blocks += [f"## {paper.authors}", table if rows else "We regenerate none of this paper's."]
+        blocks += [f"## {paper.authors}", table if rows else "There is none to regenerate."]
     return "\n\n".join(blocks)
 
 
