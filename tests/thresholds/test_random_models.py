@@ -75,10 +75,10 @@ def test_growth_and_threshold_against_simulation(seed):
     model, transmission = random_model(seed)
     start = {S: 1}
 
-    def simulated(params):
+    def simulated(params, cycles=12):
         # One case is brought in at t = 0, so the history counts the delayed compartments rightly.
-        history, end = {S: 1, E: 0, I: 0, R: 0}, 12 * CYCLE
-        run = simulate(model, params, history, end, start={I: 1e-200}, warn_negative=False)
+        history, end = {S: 1, E: 0, I: 0, R: 0}, cycles * CYCLE
+        run = simulate(model, params, history, end, start={I: 1e-150}, warn_negative=False)
         before, after = run(np.array([end - CYCLE, end]))[I]
         return np.log(abs(after / before)) / CYCLE
 
@@ -87,7 +87,7 @@ def test_growth_and_threshold_against_simulation(seed):
     number = reproduction_number(model, params, start=start)
     assert (number > 1) == (rate > 0)
     # A fixed stay never removes the case brought in, which leaves by death alone.
-    measured = simulated(params)
+    measured = simulated(params, int(np.clip(50 / abs(rate), 2, 12)))  # while it is rare
     assert (measured > 0) == (rate > 0)
     assert rate == approx(measured, abs=1e-4) or rate < measured < -0.29
     assert simulated(in_units(model, transmission / number)) == approx(0, abs=1e-5)
