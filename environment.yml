@@ -17,7 +17,7 @@ dependencies:
       - numpy>=2.0
       - pandas>=2.2
       - scipy>=1.13
-      - sympy>=1.13
+      - sympy>=1.14
       - tqdm>=4.66
       - python-flint>=0.9
       - z3-solver>=4.13
