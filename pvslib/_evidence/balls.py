@@ -52,10 +52,13 @@ def outwards(ball: Any) -> tuple[float, float]:
     return math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
 
 
-def sign(expr: Any, point: dict[Any, Any]) -> int | None:
-    """Return the sign of `expr` at a point of exact numbers; None if it cannot be proved."""
+def compare(lhs: Any, rhs: Any, point: dict[Any, Any]) -> int | None:
+    """Return the sign of `lhs - rhs` at a point of exact numbers; None if it cannot be proved."""
     with ctx.workprec(256):
-        value = enclose(expr, {x: enclose(number, {}) for x, number in point.items()})
+        known = {x: enclose(number, {}) for x, number in point.items()}
+        if not all(enclose(side, known).is_finite() for side in (lhs, rhs)):
+            return None  # though the undefined terms may cancel
+        value = enclose(lhs - rhs, known)
         if value > 0 or value < 0:
             return 1 if value > 0 else -1
-    return 0 if value.is_finite() and expr.xreplace(point) == 0 else None
+    return 0 if value.is_finite() and (lhs - rhs).xreplace(point) == 0 else None

@@ -42,7 +42,7 @@ def objection(claim: Any, hypotheses: list[Any]) -> str | None:
     """Return None if the hypotheses imply that `claim` is defined and true, or else why not."""
     problem = _Problem(sp.Tuple(claim, *hypotheses))
     goal = problem.condition(claim)
-    goal = z3.And(goal, *problem.defined)
+    goal = z3.And(goal, *problem.defined, *problem.bases)
     assumed = []
     for part in (part for hypothesis in hypotheses for part in sp.And.make_args(hypothesis)):
         problem.known, problem.defined = {}, []
@@ -77,7 +77,8 @@ class _Problem:
         self.known: dict[Any, Any] = {}
         self.facts: list[Any] = []
         self.defined: list[Any] = []
-        self.curve: dict[tuple[Any, Any], None] = {}  # points (x, y): y = exp(x) wherever y > 0
+        self.bases: list[Any] = []  # x > 0 makes x**y defined, but does not follow from that
+        self.curve: dict[tuple[Any, Any], None] = {}  # points (x, y) for `_on_curve`
         self.units: dict[Any, Any] = {}
         for power in everything.atoms(sp.exp):
             for multiple, base in _terms(power.exp):
@@ -137,8 +138,13 @@ class _Problem:
             self.defined.append(self.sign(inside) > 0)
             self.curve[value, inside] = None
         elif expr.is_Pow:
-            self.facts.append(self.sign(value) > 0)
-            logarithm = self.rational(sp.log(expr.base, evaluate=False))
+            base, logarithm = (
+                self.rational(expr.base),
+                self.stand_in(sp.log(expr.base, evaluate=False)),
+            )
+            self.bases.append(is_positive := self.sign(base) > 0)
+            self.facts.append(z3.Implies(is_positive, self.sign(value) > 0))
+            self.curve[logarithm, base] = None
             self.curve[self.rational(expr.exp) * logarithm, value] = None
         elif isinstance(expr, sp.Max | sp.Min | sp.Abs):
             parts = [self.rational(x) for x in expr.args]
@@ -162,8 +168,9 @@ class _Problem:
                 declared = (op for fact, op in _SIGNS.items() if term.assumptions0.get(fact))
                 self.facts += [COMPARISONS[op](x, 0) for op in declared]
             elif term.is_number and (ball := balls.enclose(term, {})).is_finite():
-                low, high = (self.polynomial(sp.Rational(end)) for end in balls.outwards(ball))
-                self.facts += [low <= x, x <= high]
+                for op, end in zip((">=", "<="), balls.outwards(ball), strict=True):
+                    if math.isfinite(end):  # sympy takes an infinite fraction for 0
+                        self.facts.append(COMPARISONS[op](x, self.polynomial(sp.Rational(end))))
         return self.stand_ins[term]
 
     def sign(self, rational: Any) -> Any:
@@ -185,7 +192,7 @@ class _Problem:
     @cached_property
     def sides(self) -> list[Any]:
         """exp(x) is on the same side of 1 as x is of 0."""
-        return [z3.Implies(self.sign(y) > 0, self._in_step(x, y - 1)) for x, y in self.curve]
+        return [z3.Implies(self._on_curve(x, y), self._in_step(x, y - 1)) for x, y in self.curve]
 
     @cached_property
     def tangents(self) -> list[Any]:
@@ -202,9 +209,17 @@ class _Problem:
     def monotony(self) -> list[Any]:
         """exp rises."""
         return [
-            z3.Implies(z3.And(self.sign(y) > 0, self.sign(v) > 0), self._in_step(x - u, y - v))
+            z3.Implies(
+                z3.And(self._on_curve(x, y), self._on_curve(u, v)), self._in_step(x - u, y - v)
+            )
             for (x, y), (u, v) in combinations(self.curve, 2)
         ]
+
+    def _on_curve(self, x: Any, y: Any) -> Any:
+        """Return a condition under which y = exp(x): that y > 0, and that x is defined."""
+        below = sp.fraction(sp.together(x))[1]
+        is_positive = self.sign(y) > 0
+        return is_positive if below.is_number else z3.And(is_positive, self.polynomial(below) != 0)
 
     def _in_step(self, x: Any, y: Any) -> Any:
         dx, dy = self.sign(x), self.sign(y)

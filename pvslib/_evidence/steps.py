@@ -22,7 +22,9 @@ class Proof:
 
     A step that fails raises ValueError, and the proof never holds again. The steps in words,
     which join these, are not checked. Every symbol is real and has the sign that it was declared
-    with. A term such as ``S(t - tau)`` stands for any real number, a float for its decimal digits.
+    with. A term such as ``S(t - tau)`` stands for any real number, a float for its first 15
+    decimal digits. sympy works out floats and cancels ``x / x`` as a formula is written, before
+    any check; so pass numbers by ``at``, not by ``subs``.
 
     Parameters
     ----------
@@ -78,6 +80,10 @@ class Proof:
                 if absent := {x.name for x in condition.free_symbols} - numbers.keys():
                     raise ValueError(f"at lacks {', '.join(sorted(absent))}; add a value for each.")
                 point = {x: numbers[x.name] for x in condition.free_symbols}
+                for x, value in point.items():
+                    # Zero may stand for a positive symbol, as it may in a model's parameters.
+                    if value != 0 and sp.check_assumptions(value, x) is False:
+                        raise ValueError(f"at gives {x} = {value}, which its assumptions rule out.")
                 if not _certain(condition.to_nnf(simplify=False), point):
                     raise ValueError(f"The step fails: {condition} is not proved at {point}.")
 
@@ -136,7 +142,7 @@ def _prove(claim: Any, hypotheses: list[Any]) -> None:
 
 def _certain(condition: Any, point: dict[Any, Any]) -> bool:
     if isinstance(condition, Relational):
-        sign = balls.sign(condition.lhs - condition.rhs, point)
+        sign = balls.compare(condition.lhs, condition.rhs, point)
         return sign is not None and bool(COMPARISONS[condition.rel_op](sign, 0))
     if isinstance(condition, sp.And | sp.Or):
         parts = (_certain(part, point) for part in condition.args)

@@ -12,6 +12,7 @@ from pvslib.proof import Proof
 
 a, b, T = sp.symbols("a b T", positive=True)
 x, y = sp.symbols("x y", real=True)
+n = sp.Symbol("n", integer=True)
 S = sp.Function("S")
 alpha = meng.alpha
 
@@ -27,6 +28,9 @@ TRUE = [
     (sp.Abs(x + y) <= sp.Abs(x) + sp.Abs(y), []),
     (x * sp.sin(x) <= x**2, []),
     (a**x > 1, [a > 1, x > 0]),
+    ((1 - a) ** n < 1, [a < 1, n > 0]),
+    (exp(a / b) > 1, []),
+    (x < exp(1000), [x < 1]),
     (x < 0.37, [x < exp(-1)]),
     (S(t - a) * S(t) >= 0, [S(t) >= 0, S(t - a) >= 0]),
     (sp.Equivalent(1 / x > 0, x > 0), [sp.Ne(x, 0)]),
@@ -46,6 +50,11 @@ FALSE = [
     (x > 7, [exp(a) < 1 + a]),
     (x**2 > 0, [sp.Eq(x, 0) | (1 / x > 2)]),
     (sp.false, []),
+    ((x**2 > 0) & (exp(1 / x) + exp(a) > y), [y < 0]),  # exp must not smuggle in x != 0
+    (x > 0, [x**n > 1]),  # nor a power x > 0: take (-2)**2, or 0**1
+    (x > 0, [x**a < 1]),
+    (y > 0, [(x**n < 0) | (y > 0)]),
+    (x**y > -a, []),
     (meng.R1 > 1, [meng.R2 > 1, meng.standing_assumption > 0]),
 ]
 
@@ -87,11 +96,13 @@ def test_no_random_inequality_is_proved_that_fails_at_a_point():
 def test_numbers_are_decided_beyond_the_reach_of_floats():
     Proof().shows(exp(x) > 1 + x, at={x: 1e-20})
     Proof().shows(sp.Eq(x + y, sp.Rational(3, 10)), at={x: 0.1, y: 0.2})
-    for claim in (exp(x) <= 1 + x, log(-x) < 1, 1 / (x - y) > 0):
+    for claim in (exp(x) <= 1 + x, log(-x) < 1, 1 / (x - y) > 0, log(-x) + 1 > log(-x)):
         with pytest.raises(ValueError, match="not proved"):
             Proof().shows(claim, at={x: 1e-20, y: 1e-20})
     with pytest.raises(ValueError, match="not proved"):
         Proof(x > 1).shows(x > 0, at={x: 0.5})
+    with pytest.raises(ValueError, match="rule out"):
+        Proof().shows(sp.Abs(a) < x, at={a: -1, x: 0})  # sympy has dropped the Abs
 
 
 def test_an_empty_proof_a_wrong_identity_and_a_bool_prove_nothing():
