@@ -89,6 +89,9 @@ class Grid:
         except ValueError as error:
             raise ThresholdError(str(error)) from error
         self.is_defined = all(x.is_finite() for term in self.terms for x in term.middle)
+        delayed = [a for x in self.terms if x.delay for a in x.middle + x.slope * self.reach]
+        # Of the delayed terms, throughout; 0 if it is not proved.
+        self.sign = 1 if all(a >= 0 for a in delayed) else -1 if all(a <= 0 for a in delayed) else 0
 
     def approximate(self, rate: float, shift: float) -> Lines | None:
         """Solve w = F(w) + shift in floats, or return None. `rate` is near the mean of w."""
@@ -128,14 +131,13 @@ class Grid:
         """Return the proved bounds, or None; and the widest uncertainty in F(w) - w."""
         under, over = self.excess(below), self.excess(above)
         error = max(float(x.rad()) if x.is_finite() else math.inf for x in (*under, *over))
-        delayed = [a for x in self.terms if x.delay for a in x.middle + x.slope * self.reach]
         rise, tilt = (_balls(x) - _balls(y) for x, y in zip(above, below, strict=True))
         proved = (
             all(x > 0 for x in under)
             and all(x < 0 for x in over)
             and (
-                all(a >= 0 for a in delayed)
-                or (all(a <= 0 for a in delayed) and all(x >= 0 for x in rise + tilt * self.reach))
+                self.sign == 1
+                or (self.sign == -1 and all(x >= 0 for x in rise + tilt * self.reach))
             )
         )
         return ((self.mean(below), self.mean(above)) if proved else None), error

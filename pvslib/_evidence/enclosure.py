@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
 from pvslib._evidence import balls
 from pvslib._evidence.certificate import Equation, Grid
@@ -21,6 +23,7 @@ from pvslib._thresholds.errors import ThresholdError
 from pvslib._thresholds.thresholds import growth_rate
 
 FIRST_CELLS, MAX_CELLS = 32, 100_000
+SIGN_CELLS = 4000  # a delayed term whose sign these cannot prove is taken to touch zero
 MAX_MISSES = 5  # of Newton's method, which may need a finer grid or less slack
 
 
@@ -73,6 +76,11 @@ def enclose_growth_rate(
     while True:
         if width < 1e-12:
             raise ThresholdError("Bounds cannot be closer than 1e-12; give a larger width.")
+        if not grid.sign and grid.size >= SIGN_CELLS:
+            raise ThresholdError(
+                "Rigorous bounds need delayed terms that keep clear of zero, which a pulse that "
+                "reaches everyone does not allow; take a value nearby."
+            )
         below, above = (grid.approximate(estimate, shift) for shift in (-slack, slack))
         if below is None or above is None:
             if (misses := misses + 1) > MAX_MISSES:
@@ -95,8 +103,8 @@ def enclose_growth_rate(
             return (low if low <= estimate else -math.inf), high
         if grid.size >= MAX_CELLS:
             raise ThresholdError(
-                f"No bounds within {width:g} could be proved on {MAX_CELLS:,} cells; give a larger "
-                "width, and check that the delayed term keeps clear of zero."
+                f"No bounds within {width:g} could be proved on {MAX_CELLS:,} cells; "
+                "give a larger width."
             )
         # The error falls as the square of a cell's length.
         finer = min(8.0, max(1.5, 1.2 * math.sqrt(error / slack))) if error < math.inf else 4.0
@@ -105,6 +113,7 @@ def enclose_growth_rate(
 
 def _equation(model: Model, numbers: dict[Any, Any]) -> Equation:
     terms, shifts, period = _linearised(model)
+    _require_smooth(model, numbers)
     delays = {shift: delay.xreplace(numbers) for delay, shift in shifts.items()}
     period = period.xreplace(numbers)
     if not all(x.is_Rational for x in (period, *delays.values())):
@@ -114,11 +123,36 @@ def _equation(model: Model, numbers: dict[Any, Any]) -> Equation:
             turns = wave.args[0].diff(t).xreplace(numbers) * period / (2 * sp.pi)
             if wave.has(t) and not turns.is_Integer:
                 raise ThresholdError(
-                    f"{wave} must repeat exactly with the period; write it with sympy.pi."
+                    f"{wave} must repeat exactly with the period {period}; write it with "
+                    "sympy.pi, and give the model a period that holds whole seasons."
                 )
+        if formula.has(sp.nan, sp.zoo):
+            raise ThresholdError(
+                "Rigorous bounds need a finite derivative at zero infection, "
+                "and a pulse that leaves some of the infected."
+            )
     return Equation(
         [(delay.xreplace(numbers), *pair) for delay, pair in terms.items()], delays, period, numbers
     )
+
+
+def _require_smooth(model: Model, numbers: dict[Any, Any]) -> None:
+    """Refuse a corner at zero infection, where sympy's derivative is not the one from above."""
+    (I,) = model.infected
+    rules = sp.Tuple(exact(model.flow[I], "flow"), exact(model.pulse.get(I, 0), "pulse"))
+    readings = {x: sp.Symbol(str(x), real=True) for x in rules.atoms(AppliedUndef)}
+    kinds = sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, Relational
+    for switch in rules.xreplace(readings).atoms(*kinds):
+        if not any(switch.has(symbol) for x, symbol in readings.items() if x.func == I):
+            continue
+        at_rest = {symbol: infection_free(model)[x.func] for x, symbol in readings.items()}
+        compares = isinstance(switch, sp.Max | sp.Min | Relational)
+        pairs = combinations(switch.args if compares else (switch.args[0], 0), 2)
+        if any(sp.expand((x - y).xreplace(at_rest).xreplace(numbers)) == 0 for x, y in pairs):
+            raise ThresholdError(
+                f"{switch} switches just at the infection-free solution; for rigorous bounds, "
+                "write the branch that holds while the infection is rare."
+            )
 
 
 @lru_cache(maxsize=32)
@@ -135,8 +169,11 @@ def _linearised(model: Model) -> tuple[dict[Any, Any], dict[Any, Any], Any]:
     if not model._is_plain:
         raise ThresholdError("Rigorous bounds need one pulse at most, which falls every period.")
     (I,) = model.infected
+    period = exact(model.period or 1, "period")
     try:
-        healthy = infection_free(model)
+        # The same exact period on both sides: left alone, the closed form reads 0.333... as 1/3.
+        is_float = model.period is not None and model.period.has(sp.Float)
+        healthy = infection_free(model.replace(period=period) if is_float else model)
     except NoClosedFormError as error:
         raise ThresholdError(f"Rigorous bounds need a closed form. {error}") from error
     rate, after = exact(model.flow[I], "flow"), exact(model.pulse.get(I, I(t)), "pulse")
@@ -148,7 +185,6 @@ def _linearised(model: Model) -> tuple[dict[Any, Any], dict[Any, Any], Any]:
     ]
     if any(x.has(t) for x in others):
         raise ThresholdError("Rigorous bounds allow t only in sines and cosines of the flow.")
-    period = exact(model.period or 1, "period")
     shifts = {delay_of(x): sp.Dummy("shift", real=True) for x in sp.ordered(readings)}
     phases = {delay: t + shift for delay, shift in shifts.items()}
     at_rest = {x: healthy[x.func].subs(t, phases[delay_of(x)]) for x in readings}

@@ -16,6 +16,7 @@ from pvslib.proof import enclose_growth_rate
 
 S, I = sp.symbols("S I", cls=sp.Function)
 a, c = sp.symbols("a c", real=True)
+capacity = sp.Symbol("capacity", positive=True)
 LINEAR = Model({I: c * I(t) + a * I(t - 1)}, infected=[I])
 RARE_PULSES = {"b": 0.2, "mu": 0.9, "T": 5}
 
@@ -120,6 +121,12 @@ def sir(**changes):
     return Model(flow | changes.pop("flow", {}), infected=[I], **changes)
 
 
+def test_a_switch_away_from_zero_infection_does_no_harm():
+    model = sir(flow={I: 3 * S(t) * I(t) - sp.Min(I(t), capacity)}, pulse={S: S(t)}, period=1 / 3)
+    low, high = enclose_growth_rate(model, {capacity: 0.1})
+    assert low < 2 < high
+
+
 @pytest.mark.parametrize(
     ("model", "params", "message"),
     [
@@ -132,8 +139,14 @@ def sir(**changes):
         (sir(flow={I: sp.Mod(t, 1) * I(t)}, period=1), {}, "sines and cosines"),
         (sir(flow={I: sp.cos(6.28318531 * t) * I(t)}, period=1), {}, "sympy.pi"),
         (sir(pulse={S: S(t) / 2}, period=sp.pi), {}, "decimal numbers"),
+        (sir(flow={I: (3 * sp.Max(I(t), 0) - 2 * I(t)) * S(t)}), {}, "switches"),
+        (sir(flow={I: 3 * sp.Abs(I(t)) - I(t)}), {}, "switches"),
+        (sir(flow={I: sp.Piecewise((3 * I(t), I(t) > 0), (0, True)) - I(t)}), {}, "switches"),
+        (sir(flow={I: I(t) - 2 * sp.Min(I(t), capacity)}), {capacity: 0}, "switches"),
+        (sir(pulse={I: 0}, period=0.7), {}, "finite derivative"),
+        (sir(pulse={S: 0}, period=2), {}, "clear of zero"),
     ],
-    ids=range(9),
+    ids=range(15),
 )
 def test_other_models_are_refused(model, params, message):
     with pytest.raises(ThresholdError, match=message):
