@@ -13,12 +13,11 @@ import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 
-from pvslib._evidence.fate import Fate, fate, turns_negative
+from pvslib._evidence.fate import Fate, fate, time_scales, turns_negative
 from pvslib._evidence.ranges import Point
 from pvslib._model import checks
 from pvslib._model.model import Model
 from pvslib._model.printing import numeric
-from pvslib._model.schedule import Schedule
 from pvslib._solver.simulate import simulate
 from pvslib._solver.solution import SimulationError
 from pvslib._symbolic.algebra import exact
@@ -91,10 +90,10 @@ class Case:
     def run(self) -> Any:
         """The simulation, over a whole number of periods."""
         model = self._solved
-        schedule = Schedule.of(model, model.values(self.params))
-        period = schedule.long_run().period or 1.0
+        cycle, last_event, delay = time_scales(model, self.params)
+        period = cycle or 1.0
         if self._horizon is None:
-            length = max([40.0, 20 * period, *(10 * delay for delay in schedule.delays)])
+            length = max(40.0, 20 * period, 10 * delay, 4 * last_event)
         else:
             length = checks.positive(self(self._horizon), "horizon")
         t_end = 4 * period * math.ceil(length / (4 * period)) * self._stretch

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from enum import StrEnum
 from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from pvslib._model import checks
 from pvslib._model.model import Model, Params, require_model
 from pvslib._model.schedule import Schedule
 from pvslib._solver.simulate import simulate
 from pvslib._solver.solution import SimulationError
+from pvslib._thresholds.errors import ThresholdError
+from pvslib._thresholds.long_run import Reader, reads_time
 from pvslib.reference import simulate_reference
 
 _UNDERFLOW = 1e-200  # well above where either solver stops following a compartment
@@ -75,7 +79,7 @@ def fate(
         With "reference", `simulate_reference` does the work: a second method for `search`.
     t_max : float, optional
         The longest run. By default 128 times the first, which spans 100 units of time,
-        32 periods and 16 delays at least, and goes well past the last date of a pulse.
+        32 periods or seasons and 16 delays at least, and goes well past the last one-off event.
 
     Examples
     --------
@@ -155,7 +159,8 @@ def measured_growth(run: Any, compartment: object, *, period: float | None = Non
     run : Solution or ReferenceSolution
     compartment : str or sympy function
     period : float, optional
-        By default the common period of the pulses and of the model's ``period``.
+        By default the common period of the pulses and of the model's ``period``. A season that
+        this does not hold is averaged out; it is more accurate to give a period that holds it.
 
     Examples
     --------
@@ -184,7 +189,13 @@ def measured_growth(run: Any, compartment: object, *, period: float | None = Non
         parts = np.array_split(np.arange(len(times)), 4)
         highest = [part[np.abs(values[part]).argmax()] for part in parts]
         times, values = times[highest], values[highest]
-    return float(np.polyfit(times, np.log(np.abs(values)), 1)[0])
+    logs = np.log(np.abs(values))
+    line = np.polyfit(times, logs, 1)
+    swing = logs - np.polyval(line, times)
+    if np.count_nonzero(np.diff(np.sign(swing[np.abs(swing) > 1e-6]))) > 4:
+        # A season is left. It tilts the line through its two ends, so these get little weight.
+        line = np.polyfit(times, logs, 1, w=np.hanning(len(times)))
+    return float(line[0])
 
 
 def turns_negative(run: Any, names: Iterable[str]) -> bool:
@@ -193,16 +204,34 @@ def turns_negative(run: Any, names: Iterable[str]) -> bool:
     return any(low < -1e-7 * high - 1e-12 * size for low, high in map(run.extremes, names))
 
 
+def time_scales(model: Model, params: Params) -> tuple[float | None, float, float]:
+    """Return the pulses' cycle or a longer season, the last one-off event and the longest delay."""
+    values = model.values(params)
+    schedule = Schedule.of(model, values)
+    periods = {schedule.cycle} - {math.inf}
+    pairs = zip(schedule.every, schedule.firsts, strict=True)
+    events = [max(firsts) if every == math.inf else firsts[0] - every for every, firsts in pairs]
+    effects = (x for pulse in model.pulses for x in pulse.effect.values())
+    for rule in filter(reads_time, (*model.flow.values(), *effects)):
+        # The waves are also read singly, since a trend hides them in the whole.
+        for formula in (rule, *rule.atoms(sp.sin, sp.cos, sp.Mod)):
+            reader = Reader({name: np.float64(x) for name, x in values.items()})
+            with suppress(ThresholdError), np.errstate(all="ignore"):
+                late = reader.settle(formula)
+                periods |= late.periods
+                events += [reader.last_event] if late.formula != formula else []
+    return max(periods, default=None), max([0.0, *events]), max(schedule.delays, default=0.0)
+
+
 def _names(model: Model, keys: Any, argument: str) -> list[str]:
     several = isinstance(keys, Iterable) and not isinstance(keys, str)
     return [model.compartment(key, argument).name for key in (keys if several else [keys])]
 
 
 def _first_horizon(model: Model, params: Params) -> float:
-    schedule = Schedule.of(model, model.values(params))
-    long_run = schedule.long_run()
-    length = max([100.0, 8 * long_run.settled, *(16 * delay for delay in schedule.delays)])
-    if (period := long_run.period) is None:
+    period, last_event, delay = time_scales(model, params)
+    length = max(100.0, 8 * last_event, 16 * delay)
+    if period is None:
         return length
     return 8 * period * max(4, math.ceil(length / (8 * period)))
 

@@ -49,7 +49,8 @@ class Trials:
     given : list
         Hypotheses of every statement: sympy conditions, or functions of a `Case`.
     horizon : number or formula, optional
-        The length of a run. By default 40 units of time, 20 periods and 10 delays at least.
+        The length of a run. By default 40 units of time, 20 periods or seasons and 10 delays
+        at least, and well past the last one-off event.
 
     Examples
     --------

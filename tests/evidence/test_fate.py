@@ -74,6 +74,30 @@ def test_a_late_campaign_is_waited_for():
     assert fate(model, {}, {"S": 1, "I": 1}) == "dies out"
 
 
+def test_a_late_change_in_a_formula_is_waited_for():
+    model = Model({I: I(t) * (sp.Piecewise((1, t < 500), (-1, True)) - I(t))}, infected=[I])
+    assert fate(model, {}, {"I": 1}) == "dies out"
+
+
+def test_the_low_season_is_not_extinction():
+    model = Model({I: I(t) * (0.02 - 0.2 * sp.sin(2 * sp.pi * t / 730) - I(t))}, infected=[I])
+    assert simulate(model, {}, {"I": 0.01}, 200)(200.0)["I"] < 1e-8
+    assert fate(model, {}, {"I": 0.01}) == "persists"
+
+
+@pytest.mark.parametrize(("R0", "expected"), [(0.5, "dies out"), (3, "persists")])
+def test_pulses_without_a_common_period(R0, expected):
+    model = SIR.replace(pulses=[*SIR.pulses, Pulse({I: 0.9 * I(t)}, every=math.pi)])
+    assert fate(model, sir(R0), START) == expected
+
+
+@pytest.mark.parametrize("pulses", [[], [Pulse({I: I(t)}, every=0.7)]])
+def test_measured_growth_averages_out_a_season_that_only_a_formula_gives(pulses):
+    model = Model({I: (0.1 + 9 * sp.cos(2 * sp.pi * t)) * I(t)}, pulses=pulses)
+    run = simulate(model, {}, {"I": 1}, 40)
+    assert measured_growth(run, I) == pytest.approx(0.1, abs=1e-4)
+
+
 def test_a_deep_trough_is_not_extinction():
     params = sir(1.5, b=0.005, r=0.5, p=0)
     assert simulate(SIR, params, START, 100)(100.0)["I"] < 1e-6

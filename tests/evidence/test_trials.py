@@ -3,7 +3,7 @@
 import pytest
 import sympy as sp
 
-from pvslib import Model, t
+from pvslib import Model, Pulse, t
 from pvslib._evidence import case as case_module
 from pvslib.papers import meng
 from pvslib.reference import ReferenceSolution
@@ -40,6 +40,15 @@ def test_true_thresholds_survive_and_shifted_ones_fall():
     assert trials.dies_out([beta < 1]) and trials.persists([beta > 1])
     assert 1 < trials.dies_out([beta < 1.1]).counterexample["beta"] < 1.1
     assert 0.9 < trials.persists([beta > 0.9]).counterexample["beta"] < 1
+
+
+def test_a_run_outlasts_seasons_and_dates_and_takes_any_periods():
+    pulses = [Pulse({I: I(t) / 2}, every=x), Pulse({I: I(t) / 2}, every=1)]
+    flow = {I: I(t) * (2 + sp.sin(2 * sp.pi * t / y) - I(t))}
+    model = Model(flow, pulses=[*pulses, Pulse({I: 0}, at=[z])], infected=[I])
+    cases = Trials(model, {x: 2**0.5, y: (1, 50), z: (1, 500)}, {I: 1})
+    assert cases.case({y: 30, z: 1}).run.t_end >= 20 * 30
+    assert cases.case({y: 1, z: 300}).late(I) == (0, 0)
 
 
 def test_a_slow_transient_is_no_counterexample():
