@@ -147,7 +147,7 @@ def _require_smooth(model: Model, numbers: dict[Any, Any]) -> None:
             continue
         at_rest = {symbol: infection_free(model)[x.func] for x, symbol in readings.items()}
         compares = isinstance(switch, sp.Max | sp.Min | Relational)
-        pairs = combinations(switch.args if compares else (switch.args[0], 0), 2)
+        pairs = combinations(switch.args if compares else (switch.args[0], sp.S.Zero), 2)
         if any(sp.expand((x - y).xreplace(at_rest).xreplace(numbers)) == 0 for x, y in pairs):
             raise ThresholdError(
                 f"{switch} switches just at the infection-free solution; for rigorous bounds, "

@@ -76,6 +76,8 @@ class Trials:
     ) -> None:
         if model is not None:
             require_model(model)
+        if not (history is None or callable(history) or hasattr(history, "items")):
+            raise ValueError(f"history is {history!r}; give a dict, or a function of a case.")
         self._model, self._space, self._history = model, read_space(ranges), history or {}
         self._given, self._horizon = _conditions(given), horizon
 
@@ -130,6 +132,8 @@ class Trials:
         is_formula = isinstance(margin, sp.Expr)
         if not (is_formula or callable(margin)):
             raise ValueError(f"margin is {margin!r}; give a formula, or a function of a case.")
+        if checks.number(tolerance, "tolerance") < 0:
+            raise ValueError(f"tolerance is {tolerance}; give a number that is not negative.")
         if is_formula:
             margin, tolerance = partial(_formula_margin, margin), 0.0
             confirm = confirm or margin

@@ -51,6 +51,17 @@ def test_a_run_outlasts_seasons_and_dates_and_takes_any_periods():
     assert cases.case({y: 1, z: 300}).late(I) == (0, 0)
 
 
+@pytest.mark.parametrize("tolerance", [-5, float("nan")])
+def test_a_bad_tolerance_cannot_make_or_hide_a_counterexample(tolerance):
+    with pytest.raises(ValueError, match="tolerance"):
+        trials.attack(lambda case: 1.0, confirm=lambda case: 1.0, tolerance=tolerance)
+
+
+def test_a_history_names_its_compartments():
+    with pytest.raises(ValueError, match="give a dict"):
+        Trials(SIS, RANGES, 0.1)
+
+
 def test_a_slow_transient_is_no_counterexample():
     def above_the_level(case):
         return case.late("I")[0] / (0.9 * (1 - 1 / case["beta"])) - 1
