@@ -26,6 +26,7 @@ class DelayForm:
 
     weights: Array
     decays: Array
+    departures: Callable[[Array, str], Array] | None  # of the loss so far, from ``decays * time``
     delays: Sequence[float]
     coefficients: Coefficients
 
@@ -33,6 +34,16 @@ class DelayForm:
         """Mark the elements across which the integrand's exponential factor is not resolved."""
         rises = np.diff(trend) + self.decays[:, None] * mesh.widths
         return np.asarray(abs(rises).max(axis=0) > 3)
+
+    def empties(self, mesh: Mesh) -> bool:
+        """Whether nobody is infected for so long that everyone leaves, as in a long off-season."""
+        leaving = when_due([self.coefficients], self.delays, mesh.clock.ravel())[:, 1:]
+        busy = np.flatnonzero(leaving.reshape(len(mesh.widths), -1).any(axis=1))
+        gaps = (
+            np.r_[mesh.edges[busy[1:]], mesh.edges[busy[:1]] + mesh.period] - mesh.edges[busy + 1]
+        )
+        longest = np.array(self.delays[1:])[leaving.any(axis=(0, 2, 3))].max(initial=0)
+        return not len(busy) or bool(gaps.max() >= longest * (1 - 1e-9))
 
     def rows(self, mesh: Mesh, trend: Array) -> Entries:
         """Return the equations at each left end for ``x / exp(trend)``, with `trend` by edge."""
@@ -55,6 +66,9 @@ class DelayForm:
             times = mesh.times[element] + turns[:, None] * mesh.period
             exponent = (times + delay - mesh.edges[edge, None])[..., None] * self.decays
             exponent += (mesh.line(trend, times) - trend[edge, None])[..., None]
+            if self.departures:
+                exponent += self.departures(times + delay, "left")
+                exponent -= self.departures(mesh.edges[edge, None], "right")
             factors = (shares * mesh.widths[element, None])[..., None] * np.exp(exponent)
             columns = (first[edge] + place)[:, None] * stride + np.arange(n, stride)
             parts.append(

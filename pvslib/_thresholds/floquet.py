@@ -131,8 +131,8 @@ def exponents(system: Linear, count: int = 1, *, rough: bool = False) -> Array:
     longest = np.array(system.delays)[matrices.any(axis=(0, 1, 3, 4))].max(initial=0)
     if longest > MAX_PERIODS * period:
         raise _too_long(longest / period)
-    if form is not None and longest == 0 and len(form.decays) == n:
-        return np.array([-np.inf + 0j])  # they hold only those who came from elsewhere
+    if form is not None and len(form.decays) == n and (longest == 0 or form.empties(mesh)):
+        return np.array([-np.inf + 0j])  # in the end they hold only those who came from elsewhere
     if form is not None and longest > 0:
         speed += 3 / longest  # everyone leaves within a delay, however small the coefficients
 

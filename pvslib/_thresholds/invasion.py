@@ -15,6 +15,7 @@ from pvslib._model.terms import delay_of, t
 from pvslib._thresholds import hosts, periodic
 from pvslib._thresholds.errors import ThresholdError
 from pvslib._thresholds.linearise import Equations, Formulas, cycles
+from pvslib._thresholds.long_run import reads_time
 from pvslib._thresholds.periodic import Cycle
 from pvslib._thresholds.setting import Setting, rules, upstream
 from pvslib._thresholds.slopes import (
@@ -64,11 +65,20 @@ class Invasion:
                 "The infected equations have no finite derivative at zero infection, "
                 "so there is no growth rate; look for a division by zero or a power below 1."
             )
-        self.has_delayed_loss = any(
-            delay_of(term) != 0 and has_minus(slope)
-            for c in infected
+        leaving = [
+            (i, slope)
+            for i, c in enumerate(infected)
             for term, slope in gradient(model.flow[c], absent, absent).items()
-        )
+            if delay_of(term) != 0 and has_minus(slope)
+        ]
+        self.has_delayed_loss = bool(leaving)
+        self.uneven = {  # those whose survival may be more or less than a plain exp(-d * tau)
+            i
+            for i, slope in leaving
+            if not slope.has(sp.exp)
+            or reads_time(model.flow[infected[i]])
+            or rules(model, infected[i])[1:]
+        }
         own = upstream(model, {x.func for x in terms_of(read)}, absent)
         self.hosts = Equations(model, own, own, infected)
         self.groups = [

@@ -24,6 +24,7 @@ from pvslib._thresholds.slopes import gradient, terms_of, without
 Array = NDArray[Any]
 Past = Callable[[float], Array]  # a delay -> the states that long ago, compartments last
 MAX_VALUES = 50_000_000
+SEASON_EDGES = 9  # evenly spaced, and listed before those of the bursts
 
 
 class Formulas:
@@ -115,7 +116,7 @@ class Equations:
         (symbols, find), period = self._seasonal, setting.period
         jumps, bursts = find([setting.values[x.name] for x in symbols], 0.0, period)
         # A remainder may jump just at the end of the period.
-        return [*setting.events, period, *jumps], [*np.linspace(0, period, 9), *bursts]
+        return [*setting.events, period, *jumps], [*np.linspace(0, period, SEASON_EDGES), *bursts]
 
     @cached_property
     def _seasonal(self) -> tuple[list[Any], switches.Landmarks] | None:

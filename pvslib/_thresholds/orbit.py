@@ -40,8 +40,8 @@ class PeriodicOrbit:
         The common period of the pulses and the seasons.
     """
 
-    def __init__(self, setting: Setting, cycle: Cycle, totals: int) -> None:
-        self.names, self.period = setting.model.names, setting.period
+    def __init__(self, model: Model, setting: Setting, cycle: Cycle, *, totals: int = 0) -> None:
+        self.names, self.period = model.names, setting.period
         self._setting, self._cycle, self._totals = setting, cycle, totals
 
     def __call__(self, times: ArrayLike, side: str = "left") -> State:
@@ -167,7 +167,7 @@ def periodic_orbit(
         end = None if shape is None else shape(np.full((1, 1), setting.period), "left")[0, 0]
         totals = totals_of(setting, origin, end)
         cycle = _from_guess(setting, shape, totals) if shape else _search(setting, origin, totals)
-    return PeriodicOrbit(setting, cycle, len(totals.values))
+    return PeriodicOrbit(model, setting, cycle, totals=len(totals.values))
 
 
 def _shape(model: Model, setting: Setting, guess: Any) -> Shape:
@@ -244,7 +244,10 @@ def _first_found(setting: Setting, start: Start | None, totals: Totals) -> Cycle
             return _from_guess(setting, shape, totals)
         except ThresholdError as error:
             reason = str(error)
-    raise ThresholdError(f"No periodic orbit was found; pass guess= if one is known. {reason}")
+    raise ThresholdError(
+        "No periodic orbit was found; pass guess= if one is known, and leave out with "
+        f"model.subsystem any compartment that only counts cases. {reason}"
+    )
 
 
 def _search(setting: Setting, start: Start | None, totals: Totals) -> Cycle:

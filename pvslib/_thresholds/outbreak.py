@@ -9,13 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from pvslib._model.model import Model
-from pvslib._thresholds import delay_form, floquet, generations, periodic
+from pvslib._thresholds import delay_form, floquet, generations, periodic, survival
 from pvslib._thresholds.invasion import invasion
-from pvslib._thresholds.linearise import Array, Equations
+from pvslib._thresholds.linearise import SEASON_EDGES, Equations
 from pvslib._thresholds.setting import Setting
-from pvslib._thresholds.slopes import (
-    is_undefined,
-)
+from pvslib._thresholds.slopes import is_undefined
 from pvslib._thresholds.start import Start
 
 
@@ -83,19 +81,26 @@ class Outbreak:
         if (integrals := self._integrals[k]) is None:
             return system
         form = delay_form.DelayForm(*integrals, system.delays, self._coefficients(group, setting))
-        # The integrals read each coefficient one delay later.
         lags = {x - y for x in system.shifts for y in system.delays}
         early = [(x + lag) % system.period for x in system.breaks for lag in lags]
-        return replace(system, delay_form=form, edges=[*system.edges, *early])
+        return replace(system, delay_form=form, edges=[*self._edges(group, system), *early])
+
+    def _edges(self, equations: Equations, system: floquet.Linear) -> list[float]:
+        """Add each burst as the integrals meet it: they read a coefficient one delay later."""
+        bursts = equations.landmarks(self._setting)[1][SEASON_EDGES:]
+        return [
+            *system.edges,
+            *((x - lag) % system.period for x in bursts for lag in system.delays),
+        ]
 
     def _coefficients(self, equations: Equations, setting: Setting) -> delay_form.Coefficients:
         return lambda times: equations.jacobian(times, lambda d: self._free(times - d), setting)
 
     @cached_property
-    def _integrals(self) -> list[tuple[Array, Array] | None]:
+    def _integrals(self) -> list[survival.Integrals | None]:
         """The compartments of each group that are written in delay form."""
         problem, setting = self._problem, self._setting
-        found: list[tuple[Array, Array] | None] = [None] * len(problem.groups)
+        found: list[survival.Integrals | None] = [None] * len(problem.groups)
         if not problem.has_delayed_loss and min(setting.values.values(), default=0) >= 0:
             return found
         infected, beta, settings = problem.infected, problem.model.transmission, [setting]
@@ -106,6 +111,7 @@ class Outbreak:
             settings += [setting.with_value(beta, x) for x in (3.7e5 * value or 1, 0)]
         variants = [self._coefficients(infected, x) for x in settings]
         system = periodic.linearised(infected, self._free, setting, problem.hosts)
+        system = replace(system, edges=self._edges(infected, system))
         times = system.first_mesh().times[:, 3]
         instant = np.nan_to_num(variants[-1](times[:1])[0, 0])
         losses = periodic.at(problem.losses, 0.0, np.empty(0), setting)
@@ -113,5 +119,8 @@ class Outbreak:
         for k, members in enumerate(problem.members):
             if (later[:, 1:, members] < 0).any():
                 decays = [0, *losses, *-np.linalg.eigvals(instant[np.ix_(members, members)]).real]
-                found[k] = delay_form.find(members, system.delays, later, system.jumps, decays)
+                if sums := delay_form.find(members, system.delays, later, system.jumps, decays):
+                    found[k] = (*sums, None)
+                elif problem.uneven.intersection(members):
+                    found[k] = survival.find(members, infected, system, variants, losses)
         return found

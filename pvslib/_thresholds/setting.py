@@ -60,7 +60,12 @@ class Setting:
         try:
             run = schedule.long_run(*_fitted(seasons, schedule))
         except ValueError as error:
-            raise NoCommonPeriodError(f"The equations do not repeat. {error}") from None
+            reason = error
+            try:  # the advice is about the last period, and a season is not the user's to choose
+                common_period([*seasons, *filter(math.isfinite, schedule.every)])
+            except ValueError as about_pulses:
+                reason = about_pulses if seasons and not schedule.season else error
+            raise NoCommonPeriodError(f"The equations do not repeat. {reason}") from None
         dates = [max(x) for x, p in zip(original.firsts, given.pulses, strict=True) if p.at]
         return cls(
             given,

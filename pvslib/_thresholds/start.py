@@ -80,10 +80,11 @@ class Start:
         settled += 30 * max(setting.delays.values())  # until a jump's echoes are smooth
         periods += int(settled / setting.period) + 1
         history = {name: self.state[name] for name in model.names}
+        noise = 1e-16 * sum(history.values())  # as from tanh(t - 100) - tanh(t - 120), early on
         try:
             return simulate(
                 model, model.pick(values), history, periods * setting.period,
-                rtol=rtol, warn_negative=False, max_steps=2_000_000,
+                rtol=rtol, atol=noise, warn_negative=False, max_steps=2_000_000,
             )  # fmt: skip
         except (SimulationError, ValueError) as error:
             raise ThresholdError(f"{', '.join(model.names)} did not settle. {error}") from None

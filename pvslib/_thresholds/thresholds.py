@@ -52,7 +52,9 @@ def growth_rate(model: Model, params: Params, *, start: Params | None = None) ->
     A compartment in delay form, such as ``E' = G(t) - exp(-d * tau) * G(t - tau) - d * E``, is
     read as the integral that it stands for. Its equation alone also has the root ``-d``, which
     belongs to a history that miscounts E. That root is left out, as is the rate zero of a
-    compartment that only counts cases.
+    compartment that only counts cases. If such a compartment passes the infection on and its
+    survival is not exact, the equations are taken as typed, with a warning. The rate is ``-inf``
+    if the infection ends altogether, as when an off-season outlasts a fixed infectious period.
 
     Examples
     --------

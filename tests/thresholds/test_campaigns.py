@@ -163,3 +163,22 @@ def test_multiplier_with_two_pulses_in_closed_form():
     pulses = [Pulse(cut(0.5, I), every=1), Pulse(cut(0.2, I), every=1, first=0.4)]
     model = Model({I: 3 * I(t) * (1 - I(t))}, pulses=pulses, infected=[I])
     assert periodic_orbit(model, {}).multipliers == approx([np.exp(-3) / 0.4], rel=1e-8)
+
+
+def test_advice_moves_the_pulse_and_not_the_season():
+    with pytest.raises(ThresholdError, match=r"In place of 2\.74247, 2\.7 or 2\.75 would work"):
+        growth_rate(sir(Pulse(cut(0.5), every=2.74247), season=SEASON), {"beta": 2})
+
+
+def test_smooth_campaign_that_begins_as_rounding():
+    doses = 0.05 * (sp.tanh(t - 100) - sp.tanh(t - 120)) * S(t)
+    births = (S(t) + V(t)) / 25550
+    flow = {S: births - doses - S(t) / 25550, V: doses - V(t) / 25550, I: (beta * S(t) - 1) * I(t)}
+    model = Model(flow, period=730, infected=[I], transmission=beta)
+    assert reproduction_number(model, {beta: 2e-6}, start={S: 1e6}) == approx(2, rel=1e-8)
+
+
+def test_orbit_keeps_the_arguments_of_its_first_release():
+    model = sir(Pulse(cut(0.3), every=1))
+    orbit = periodic_orbit(model, {beta: 4})
+    assert type(orbit)(model=model, setting=orbit._setting, cycle=orbit._cycle)(0.5) == orbit(0.5)

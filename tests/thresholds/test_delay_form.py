@@ -149,3 +149,69 @@ def test_two_alike_patches_with_a_fixed_infectious_period():
 
 def test_critical_infectious_period_from_zero():
     assert critical_value(SIS, {beta: 0.25, mu: 0}, tau, (0, 10)) == approx(4, rel=1e-8)
+
+
+def seasonal_stay(arrivals, X, delay):
+    """Deaths of 0.1 (1 + cos(t) / 2), which scale every cohort alike."""
+    lost = 0.1 * delay + 0.05 * (sp.sin(t) - sp.sin(t - delay))
+    return arrivals - sp.exp(-lost) * ago(arrivals, delay) - (0.1 + 0.05 * sp.cos(t)) * X(t)
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.5])
+def test_seasonal_deaths(rate):
+    model = Model({I: seasonal_stay(beta * I(t), I, 5)}, infected=[I], transmission=beta)
+    assert growth_rate(model, {beta: rate}) == approx(lotka(rate, 0.1, 5), abs=1e-8)
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.5])
+def test_pulse_that_the_survival_allows_for(rate):
+    spared = sp.Piecewise((0.5, sp.Mod(t, 8) < 5), (1, True))
+    flow = {I: beta * I(t) - spared * beta * I(t - 5)}
+    model = Model(flow, pulse={I: I(t) / 2}, period=8, infected=[I], transmission=beta)
+    assert growth_rate(model, {beta: rate}) == approx(lotka(rate, np.log(2) / 8, 5), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("exposed", "pulses"),
+    [
+        (seasonal_stay(beta * I(t), E, 4), {}),
+        (beta * I(t) - 0.67 * beta * I(t - 4) - (0.1 + 0.05 * sp.cos(t)) * E(t), {}),
+        (beta * I(t) - 0.96 * beta * I(t - 4) - 0.01 * E(t), {}),
+        (stay(beta * I(t), E, 4, 0.01), {"pulse": {E: 0.9 * E(t)}, "period": 10}),
+    ],
+)
+def test_exposed_with_an_uneven_survival_set_no_floor(exposed, pulses):
+    flow = {E: exposed, I: beta * I(t - 4) - I(t)}
+    model = Model(flow, infected=[E, I], transmission=beta, **pulses)
+    exact = brentq(lambda r: 0.1 * np.exp(-4 * r) - 1 - r, -1, 0)
+    assert growth_rate(model, {beta: 0.1}) == approx(exact, abs=1e-8)
+
+
+def test_carriers_who_outstay_the_delay_do_set_a_floor():
+    flow = {E: beta * I(t) - 0.8 * beta * I(t - 4) - 0.01 * E(t), I: beta * I(t - 4) - I(t)}
+    assert growth_rate(Model(flow, infected=[E, I]), {beta: 0.1}) == approx(-0.01)
+
+
+def test_miscounted_infectious_compartment_warns():
+    rounded = Model({I: beta * (I(t) - 0.95 * I(t - 5)) - 0.01 * I(t)}, infected=[I])
+    with pytest.warns(RuntimeWarning, match="I loses, after a fixed time"):
+        r = growth_rate(rounded, {beta: 0.1})
+    assert r == approx(0.1 * (1 - 0.95 * np.exp(-5 * r)) - 0.01)
+    with pytest.warns(RuntimeWarning, match="overlooks a season or a pulse"):
+        growth_rate(SIS.replace(pulse={I: I(t) / 2}, period=8), {beta: 0.1, mu: 0.01, tau: 5})
+
+
+@pytest.mark.parametrize(
+    "season", [sp.Piecewise((0, sp.Mod(t, 365) < 5), (1, True)), sp.Max(0, sp.cos(t / 3))]
+)
+def test_off_season_that_outlasts_the_infection(season):
+    model = Model({I: stay(beta * season * I(t), I, 5, 0.01)}, infected=[I], transmission=beta)
+    assert growth_rate(model, {beta: 0.4}) == -np.inf
+    assert reproduction_number(model, {beta: 0.4}) == 0
+
+
+def test_narrow_season_before_a_latent_period():
+    burst = sp.exp(-(((sp.Mod(t, 1) - 0.45) / 4e-4) ** 2)) / (4e-4 * np.sqrt(np.pi))
+    model = Model({I: stay(ago(beta * burst * I(t), 0.37), I, 3)}, infected=[I])
+    exact = brentq(lambda r: 0.1 * np.exp(-r * np.arange(1, 4)).sum() - 1, -5, 5)  # three bursts
+    assert growth_rate(model, {beta: 0.1}) == approx(exact, abs=1e-7)

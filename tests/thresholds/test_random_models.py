@@ -1,9 +1,7 @@
 """Thresholds of randomly generated models, against simulation and changes of units.
 
-Set PVSLIB_RANDOM_MODELS to the number of models for a longer run.
+Set PVSLIB_EXAMPLES to the number of models for a longer run.
 """
-
-import os
 
 import numpy as np
 import pytest
@@ -11,8 +9,9 @@ import sympy as sp
 from pytest import approx
 
 from pvslib import Model, Pulse, growth_rate, reproduction_number, simulate, t
+from tests.models import examples
 
-SEEDS = range(int(os.environ.get("PVSLIB_RANDOM_MODELS", "6")))
+SEEDS = examples(6)
 S, E, I, R = sp.symbols("S E I R", cls=sp.Function)
 # One unit of time is `hour` long, and the population is `people` strong.
 beta, hour, people = sp.symbols("beta hour people", positive=True)
@@ -78,7 +77,9 @@ def test_growth_and_threshold_against_simulation(seed):
     def simulated(params, cycles=12):
         # One case is brought in at t = 0, so the history counts the delayed compartments rightly.
         history, end = {S: 1, E: 0, I: 0, R: 0}, cycles * CYCLE
-        run = simulate(model, params, history, end, start={I: 1e-150}, warn_negative=False)
+        run = simulate(
+            model, params, history, end, start={I: 1e-150}, rtol=1e-11, warn_negative=False
+        )
         before, after = run(np.array([end - CYCLE, end]))[I]
         return np.log(abs(after / before)) / CYCLE
 
