@@ -64,7 +64,7 @@ class Setting:
             try:  # the advice is about the last period, and a season is not the user's to choose
                 common_period([*seasons, *filter(math.isfinite, schedule.every)])
             except ValueError as about_pulses:
-                reason = about_pulses if seasons and not schedule.season else error
+                reason = about_pulses if seasons else error
             raise NoCommonPeriodError(f"The equations do not repeat. {reason}") from None
         dates = [max(x) for x, p in zip(original.firsts, given.pulses, strict=True) if p.at]
         return cls(
