@@ -9,9 +9,11 @@ from tools.kernels import ENVIRONMENT
 
 os.environ.update(ENVIRONMENT)  # before numpy and matplotlib read it
 
+# A fork imports its parent's main module again, so what the tools import is here too.
 MODULES = """
-    ipykernel.kernelapp pandas scipy.integrate scipy.optimize sympy.physics.units
-    pvslib.claims pvslib.notebook pvslib.plots pvslib.reference pvslib.search
+    ipykernel.kernelapp nbclient pandas scipy.integrate scipy.optimize sympy.physics.units
+    pvslib.claims pvslib.notebook pvslib.plots pvslib.proof pvslib.reference pvslib.search
+    tools.derived
 """
 
 
@@ -37,3 +39,4 @@ for module in MODULES.split():
     importlib.import_module(module)
 exercise()
 gc.freeze()
+gc.set_threshold(100_000)  # sympy makes many small objects, and few of them are garbage

@@ -45,7 +45,7 @@ def test_page_loads_whole_and_alone(visit, page, viewport, theme):
     assert opened.cut_off() == []
     # On a phone, a wide table of numbers may scroll in its own box; the verdicts may not.
     whole = (
-        "table, mjx-math"
+        "table, mjx-math, pre"
         if viewport == driver.DESKTOP
         else ".results table, table:has(th .verdict)"
     )
