@@ -185,6 +185,7 @@ def _axes(grid: Mapping[str, Any]) -> dict[str, NDArray[np.float64]]:
         raise ValueError("grid is empty; give a parameter and its values, as in {'T': [1, 2]}.")
     axes = {}
     for name, axis in grid.items():
+        checks.listed(axis, f"grid[{name!r}]")
         listed: Any = axis if np.iterable(axis) and not isinstance(axis, str) else []
         if not isinstance(listed, Sized):
             listed = list(itertools.islice(listed, MAX_POINTS + 1))

@@ -190,10 +190,9 @@ def simulate_reference(
     max_steps += len(steps.pieces)
     pulses = _pulses(course)
     jumps = np.sort(np.concatenate([course.breaks, [*pulses], *landmarks(values, begin, t_end)]))
-    trouble = ""
+    trouble, acted = "", []
     with np.errstate(all="ignore"):
         for stop in _stops(pulses, jumps, delays, begin, t_end):
-            acted: list[int] = []
             if stop > begin:
                 trouble = steps.advance(stop, rtol, atol, max_steps)
             for k in () if trouble else pulses.get(stop, ()):
@@ -203,10 +202,11 @@ def simulate_reference(
                     break
                 steps.state = after
                 steps.pulse_times.append(stop)
-                acted.append(k)
+                acted.append((stop, k))
             if trouble:
                 break
-    run: Any = ReferenceSolution(model.names, steps, course.trail(jumps, steps.edges[-1], acted))
+    last = [k for time, k in acted if time >= steps.edges[-1] * (1 - SAME_TIME)]
+    run: Any = ReferenceSolution(model.names, steps, course.trail(jumps, steps.edges[-1], last))
     if trouble:
         raise SimulationError(f"The run stopped at t = {run.t_end:.6g}: {trouble}.", run.t_end, run)
     return run

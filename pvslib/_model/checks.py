@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,13 @@ def count(value: Any, what: str) -> int:
     if result != int(result):
         raise ValueError(f"{what} is {result:g}; give a whole number.")
     return int(result)
+
+
+def listed(given: Any, what: str) -> Any:
+    """Return `given`, unless it is a table, of which a loop would read the labels alone."""
+    if isinstance(given, Mapping) or getattr(given, "ndim", 1) > 1:
+        raise ValueError(f"{what} is a dict or a table; give a list of numbers, or one column.")
+    return given
 
 
 def unknown(name: str, known: Collection[str], argument: str, kind: str) -> ValueError:

@@ -35,7 +35,7 @@ def _signed(term: Any) -> str:
 
 def _factor(term: Any) -> str:
     text = str(_Printer().doprint(term))
-    return rf"\left({text}\right)" if term.is_Add else text
+    return rf"\left({text}\right)" if isinstance(term, sp.Add | sp.Mod) else text
 
 
 def _width(term: Any) -> int:
@@ -72,7 +72,9 @@ def _when(pulse: Pulse) -> str:
     elif pulse.first != pulse.every:
         dates = [sp.latex(pulse.first), sp.latex(pulse.first + pulse.every), r"\ldots"]
     else:
-        times = sp.Mul(sp.Symbol("n"), pulse.every, evaluate=False)
+        number, rest = pulse.every.as_coeff_Mul()
+        factors = (x for x in (number, sp.Symbol("n"), rest) if x != 1)
+        times = sp.Mul(*factors, evaluate=False)
         return str(sp.latex(sp.Eq(t, times), order="none"))
     return "t = " + r",\ ".join(dates)
 

@@ -30,7 +30,7 @@ class gap(sp.Function):
 
 # NumPy's functions overflow to infinity, as in a steep logistic curve, where math's raise.
 _ANY = {
-    gap: "({0} - {1}) * (abs({0} - {1}) > 4e-15 * abs({0}))",
+    gap: "({0} - {1}) * (abs({0} - {1}) > 1e-10 * abs({0}))",  # Mod(t, 1) has the error of t
     sp.exp: "numpy.exp({0})",
     sp.cosh: "numpy.cosh({0})",
     sp.sinh: "numpy.sinh({0})",
@@ -43,6 +43,7 @@ _ANY = {
     sp.Mod: "{0} % {1}",
     sp.frac: "{0} % 1.0",
     sp.Heaviside: "1.0 * ({0} > 0.0) + {1} * ({0} == 0.0)",
+    sp.KroneckerDelta: "1.0 * ({0} == {1})",
     sp.sinc: "numpy.sinc({0} / numpy.pi)",
     sp.re: "{0}",
     sp.im: "0.0 * {0}",
@@ -241,7 +242,7 @@ def _template(function: Any, count: int, arrays: bool) -> str:
     printer = (SciPyPrinter if arrays else PythonCodePrinter)({"strict": True})
     try:
         code = printer.doprint(function(*sp.symbols(f"slot:{count}", seq=True)))
-    except (NotImplementedError, TypeError, ValueError, AttributeError):
+    except (NotImplementedError, TypeError, ValueError, AttributeError, RecursionError):
         code = None
     if code is None or not set(printer.module_imports) <= {"math", "numpy", "scipy.special"}:
         raise ValueError(

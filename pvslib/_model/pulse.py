@@ -103,7 +103,7 @@ class Pulse:
             more = f", ... ({len(self.at)} dates)" if len(self.at) > SHOWN_DATES else ""
             return f"at {', '.join(dates)}{more}"
         start = "" if self.first == self.every else f" from {text(self.first)}"
-        return f"every {self.every}{start}"
+        return f"every {text(self.every)}{start}"
 
     def __getstate__(self) -> tuple[Any, ...]:
         return dict(self.effect), self.every, self.first, self.at
@@ -139,8 +139,7 @@ def time_formula(value: Any, what: str, *, positive: bool = False) -> Any:
 
 
 def _dates(given: Any) -> tuple[Any, ...]:
-    if isinstance(given, Mapping):
-        raise ValueError("at is a dict; give a list of dates, and one Pulse for each effect.")
+    checks.listed(given, "at")
     several = np.iterable(given) and not isinstance(given, str | bytes | sp.Indexed)
     dates = _in_order(given if several else [given])
     if not dates:

@@ -88,7 +88,8 @@ class Schedule:
                 series.append(np.sort([date for date in firsts if low <= date <= high]))
                 continue
             first = firsts[0]
-            least, most = max(0, math.ceil((low - first) / every)), (high - first) // every
+            least = max(0, math.ceil((low - first) / every))
+            most = max(-1, (high - first) // every)
             if first == every:  # a whole multiple is rounded once
                 series.append(np.arange(least + 1.0, most + 2) * every)
             else:

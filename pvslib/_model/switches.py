@@ -108,17 +108,20 @@ def forgiving(effect: Any) -> Any:
         nearest = sp.floor(x + 0.5)
         return nearest + sp.floor(gap(x, nearest))
 
+    def cancelling(x: Any) -> Any:
+        fixed, moving = x.as_independent(t, as_Add=True)
+        return gap(moving, -fixed) if fixed != 0 and moving != 0 else x
+
     def snapped(x: Any) -> Any:
+        first, *rest = (a.replace(lambda part: part.is_Add, cancelling) for a in x.args)
         if isinstance(x, Relational):
-            return x.func(gap(x.lhs, x.rhs), 0)
-        first, *rest = x.args
+            return x.func(gap(first, *rest), 0)
         if isinstance(x, sp.Mod | sp.frac):
             whole = rest[0] if rest else 1
             return gap(first, whole * floor(first / whole))
         if isinstance(x, sp.floor | sp.ceiling):
             return floor(first) if isinstance(x, sp.floor) else -floor(-first)
-        fixed, moving = first.as_independent(t, as_Add=True)
-        return x.func(gap(moving, -fixed), *rest)
+        return x.func(first, *rest)
 
     if not containing([effect], [t]) - {t}:
         return effect

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,16 @@ from pvslib._model.switches import Landmarks
 from pvslib._model.terms import t
 
 Past = float | Callable[[float], float]
+Effect = tuple[dict[str, str], bool]  # what a pulse does, as text, and whether it repeats
 
 
 @dataclass(frozen=True)
 class Trail:
     """What a solution keeps beside its values, so that a later run can go on from it."""
 
-    pasts: Mapping[str, Past]  # the history before t = 0
+    pasts: Mapping[str, Any]  # the history before t = 0, as it was given
     jumps: NDArray[np.float64]  # the times at which anything jumped, sorted
-    last_effects: tuple[str, ...]  # the pulses that acted at the very end
+    last_effects: tuple[Effect, ...]  # the pulses that acted at the very end
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A lambda cannot be pickled, and is needed only if a delay reaches back past t = 0.
@@ -51,15 +53,18 @@ class Course:
         self.model, self.values = model, model.values(params)
         self.schedule = Schedule.of(model, self.values)
         self.end = checks.positive(t_end, "t_end")
-        self.earlier: Any = history if hasattr(history, "_trail") else None
+        self.earlier: Any = history if getattr(history, "_trail", None) else None
         if self.earlier is None:
             given = checks.by_name(history, model.names, "history", "compartment")
-            self.begin = 0.0
-            self.pasts = [_past(given[name], f"history[{name!r}]") for name in model.names]
-            span = max(self.schedule.delays, default=0.0)
-            self.breaks = [0.0, *(time for x in given.values() for time in _landmarks(x, span))]
+            self.begin, self.breaks = 0.0, [0.0]
         else:
-            self._go_on(history)
+            self._require_fit(history)
+            given, self.begin = history._trail.pasts, history.t_end
+            self.breaks = [*history._trail.jumps.tolist(), self.begin]
+        self._given = {name: _formula(given[name]) for name in model.names}
+        self.pasts = [_past(past, f"history[{name!r}]") for name, past in self._given.items()]
+        span = max(self.schedule.delays, default=0.0) - self.begin
+        self.breaks += [time for past in self._given.values() for time in _landmarks(past, span)]
         self.breaks += times(breaks, "breaks")
 
         first = {}
@@ -70,7 +75,7 @@ class Course:
             for i, name in enumerate(model.names)
         ]
 
-    def _go_on(self, run: Any) -> None:
+    def _require_fit(self, run: Any) -> None:
         if absent := [name for name in self.model.names if name not in run.names]:
             raise ValueError(
                 f"history is a run without {', '.join(absent)}; go on from a run that has every "
@@ -81,9 +86,6 @@ class Course:
                 f"t_end is {self.end:g}, but history is a run that ends at {run.t_end:g}; the "
                 "clock goes on from there, so give a later t_end."
             )
-        self.begin = run.t_end
-        self.pasts = [run._trail.pasts[name] for name in self.model.names]
-        self.breaks = [*run._trail.jumps.tolist(), self.begin]
 
     def _last(self, i: int) -> float:
         if self.earlier is None:
@@ -93,24 +95,26 @@ class Course:
     def still_due(self, at_join: Sequence[int]) -> list[int]:
         """Of the pulses at `begin`, return those that the earlier run has not already applied.
 
-        Where the model has changed, a new pulse stands for an old one that has no equal.
+        Where the model has changed, a new pulse stands for an old one that has no equal, if it
+        acts on the same compartment and both repeat or both have dates.
         """
         applied = list(self.earlier._trail.last_effects) if self.earlier else []
-        due = []
-        for k in at_join:
-            if applied and (effect := _effects(self.model)[k]) in applied:
-                applied.remove(effect)
-            else:
-                due.append(k)
-        return due[len(applied) :]
+        due = list(at_join)
+        for exactly, k in product((True, False), at_join if applied else ()):
+            new, repeats = _effects(self.model)[k]
+            for old in applied if k in due else ():
+                if new == old[0] if exactly else new.keys() & old[0] and repeats == old[1]:
+                    applied.remove(old)
+                    due.remove(k)
+                    break
+        return due
 
     def trail(self, jumps: Any, reached: float, last_pulses: list[int]) -> Trail:
         """Return the trail of this run, given the pulses that acted where it stopped."""
         effects = tuple(map(_effects(self.model).__getitem__, last_pulses)) if last_pulses else ()
         if self.earlier and reached == self.begin:
             effects += self.earlier._trail.last_effects
-        pasts = dict(zip(self.model.names, self.pasts, strict=True))
-        return Trail(pasts, jumps[: jumps.searchsorted(reached, "right")], effects)
+        return Trail(self._given, jumps[: jumps.searchsorted(reached, "right")], effects)
 
     def pulses(self, limit: int, what: str) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """Return the times of the pulses to come, and their positions in the model's list."""
@@ -131,7 +135,9 @@ def times(given: Any, argument: str) -> list[float]:
     """Return a list of times as floats."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise ValueError(f"{argument} is {given!r}; give a list of times, such as [1.0, 1.05].")
-    return [checks.number(time, f"an entry of {argument}") for time in given]
+    return [
+        checks.number(time, f"an entry of {argument}") for time in checks.listed(given, argument)
+    ]
 
 
 def value_at(past: Past, time: float) -> float:
@@ -139,13 +145,17 @@ def value_at(past: Past, time: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _effects(model: Model) -> list[str]:
-    return [str(sorted(map(str, pulse.effect.items()))) for pulse in model.pulses]
+def _effects(model: Model) -> list[Effect]:
+    return [({str(c): str(x) for c, x in p.effect.items()}, not p.at) for p in model.pulses]
+
+
+def _formula(past: Any) -> Any:
+    return past(t) if isinstance(past, sp.Lambda) and len(past.variables) == 1 else past
 
 
 def _landmarks(past: Any, span: float) -> list[float]:
     """Return the switches and bursts of a history that is given as a formula."""
-    if not (span and isinstance(past, sp.Expr) and past.free_symbols):
+    if not (span > 0 and isinstance(past, sp.Expr) and past.free_symbols):
         return []
     backwards = past.xreplace(dict.fromkeys(past.free_symbols, -t))
     return (-np.concatenate(Landmarks([backwards], ())((), 0.0, span))).tolist()

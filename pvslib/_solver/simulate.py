@@ -12,6 +12,7 @@ import numpy as np
 
 from pvslib._model import checks
 from pvslib._model.model import Model, Params
+from pvslib._model.schedule import SAME_TIME
 from pvslib._solver import kernel
 from pvslib._solver.codegen import compiled
 from pvslib._solver.course import Course
@@ -59,7 +60,9 @@ def simulate(
     history : dict or Solution
         Each compartment for ``t <= 0``: a number, a function of time, or an expression in ``t``.
         Or a run to go on from, on the same clock; the model and `params` may differ from its own.
-        A pulse at the join acts once, and the result includes the earlier run.
+        The result includes the earlier run. A pulse at the join acts once: not again if that run
+        ended with the same effect, or with one on the same compartment that likewise repeats
+        or has dates.
     t_end : float
     start : dict, optional
         The first state, for compartments where it differs from the end of the history.
@@ -170,7 +173,7 @@ def simulate(
     pieces[zero - 1] = pieces[last] = 0.0
     pieces[zero - 1, :, 0], pieces[last, :, 0] = initial, work[0, :n]
     pulses = pulses[: counters[kernel.PULSES]]
-    last_pulses = kinds[pulses.searchsorted(times[last] - resolution) : len(pulses)]
+    last_pulses = kinds[pulses.searchsorted(times[last] * (1 - SAME_TIME)) : len(pulses)]
     if earlier:
         pulses = np.concatenate([earlier._pulses, pulses])
         rtol, atol = map(max, (rtol, atol), earlier._tolerances)
@@ -218,7 +221,8 @@ def _failure(status: int, run: Solution, max_steps: int) -> SimulationError:
     elif status == kernel.UNDEFINED:
         cause = (
             "The flow or the pulse is not finite there. Look for a division by zero, a root or "
-            "logarithm of a negative number, or a Piecewise with no case that applies."
+            "logarithm of a negative number, a Piecewise with no case that applies, or an "
+            "overflow: Heaviside(t - 800) * exp(800 - t) must be written as a Piecewise."
         )
     elif status == kernel.STALLED:
         cause = (

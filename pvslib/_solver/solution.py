@@ -77,12 +77,15 @@ class Solution:
         times: Floats,
         pieces: Floats,
         *,
-        pulses: Floats,
+        pulses: Floats | int,
         period: float,
         resolution: float,
         tolerances: tuple[float, float],
         trail: Trail | None = None,
     ) -> None:
+        if not isinstance(pulses, np.ndarray):  # a count, with pieces that begin at t = 0
+            pulses = period * np.arange(1.0, pulses + 1)
+            times, pieces = np.r_[-times[-1], times], np.r_[pieces[:1] * [1, 0, 0, 0, 0], pieces]
         # The outer pieces are constant: the values from the left at 0 and from the right at t_end.
         self.names = names
         self.t_end = float(times[-2])

@@ -53,7 +53,7 @@ def evaluate(expr: Any, params: Mapping[Any, Any], *, undefined: float | None = 
     """Return the value of a formula, to 12 significant digits or more.
 
     Where terms cancel, the value is computed in higher precision. Where the formula reads
-    0/0, as when two rates coincide, the value is its limit.
+    0/0, as when two rates coincide, the value is its limit; a symbol tends to 0 from above.
 
     Parameters
     ----------
@@ -211,9 +211,13 @@ def _precise(function: Callable[..., Any], point: list[float]) -> float | None:
         with mpmath.workdps(precision):
             at = [mpmath.mpf(x) for x in point]
             if distance:
-                # Each distance has its own direction, so a limit that depends on it is refused.
-                step = mpmath.mpf(10) ** -distance
-                at = [x + step * math.log(distance + 7 * k) for k, x in enumerate(at)]
+                # Each distance has its own direction and side, so a limit that depends on them is
+                # refused. Zero is approached from above alone, as a rate would approach it.
+                step, side = mpmath.mpf(10) ** -distance, -1 if distance == digits else 1
+                at = [
+                    x + step * (side if x else 1) * math.log(distance + 7 * k)
+                    for k, x in enumerate(at)
+                ]
             try:
                 return mpmath.mpmathify(function(*at))
             except (ZeroDivisionError, TypeError):  # TypeError: complex numbers have no order

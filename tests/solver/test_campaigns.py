@@ -79,12 +79,21 @@ def test_three_solvers_agree_on_rounds_with_a_delay(first):
         (sp.floor(t / T), 21),
         (sp.ceiling(t / T), 21),
         (sp.Heaviside(t - 2.1, 1), 4),
+        (sp.Piecewise((1, t - 2.1 >= 0), (0, True)), 4),
+        (sp.ceiling(t - 2.1) - sp.floor(t - 2.1), 5),
         (sp.Piecewise((1, sp.Eq(sp.Mod(t, 2.1), 0)), (0, True)), 2),
     ],
 )
 def test_pulse_that_reads_the_time_is_not_misled_by_rounding(solve, dose, total):
     run = solve(Model({y: 0}, pulse={y: y(t) + dose}, period=T), {"T": 0.7}, {"y": 0}, 4.5)
     assert run(4.5)["y"] == approx(total)
+
+
+@both
+def test_late_pulse_that_reads_the_season_is_not_misled_by_rounding(solve):
+    dose = sp.Piecewise((1, sp.Mod(t, 1) < 0.3), (0, True))
+    run = solve(Model({y: 0}, pulse={y: y(t) + dose}, period=0.1), {}, {"y": 0}, 40.05)
+    assert run(40.05)["y"] == approx(120)
 
 
 def _normal(x, deviation):
@@ -136,7 +145,10 @@ def test_one_burst_in_a_long_quiet_run_is_seen_through_a_delay(solve):
     "burst", [_normal(t + 37, 0.1), sp.Piecewise((10, abs(t + 37) < 0.05), (0, True))]
 )
 def test_burst_in_a_history_that_is_a_formula(solve, burst):
-    assert solve(Model({y: u(t - 100), u: 0}), {}, {y: 1, u: burst}, 100)(100)[y] == approx(2)
+    model = Model({y: u(t - 100), u: 0})
+    assert solve(model, {}, {y: 1, u: burst}, 100)(100)[y] == approx(2)
+    undelayed = solve(Model({y: 0, u: 0}), {}, {y: 1, u: sp.Lambda(t, burst)}, 1)
+    assert solve(model, {}, pickle.loads(pickle.dumps(undelayed)), 100)(100)[y] == approx(2)
 
 
 @both
@@ -176,6 +188,31 @@ def test_run_goes_on_with_another_model_or_state(solve):
     run = solve(Model({y: 0}, pulses=[double, add]), {}, before, 2.5)
     assert (run(2)["y"], run(2, "right")["y"]) == approx((1, 4))
     assert solve(Model({y: 0}, pulses=[add]), {}, before, 3, start={y: 9})(3)["y"] == approx(9)
+
+
+@both
+@pytest.mark.parametrize("join", [2 - 1e-12, 2, 2 + 1e-12])
+@pytest.mark.parametrize(
+    ("pulse", "after"),
+    [
+        (Pulse({y: y(t) + 1}, every=1), {"u": 0, "y": 2}),
+        (Pulse({y: y(t) + 5}, every=1), {"u": 0, "y": 2}),  # the routine, changed
+        (Pulse({y: y(t) + 5}, at=[2]), {"u": 0, "y": 7}),  # a catch-up
+        (Pulse({u: u(t) + 5}, every=1), {"u": 5, "y": 2}),  # another region
+    ],
+)
+def test_pulse_at_the_join_is_neither_lost_nor_repeated(solve, join, pulse, after):
+    routine = Model({u: 0, y: 0}, pulse={y: y(t) + 1}, period=1)
+    before = solve(routine, {}, {"u": 0, "y": 0}, join)
+    assert solve(routine.replace(pulses=[pulse]), {}, before, 2.5)(2.5) == approx(after)
+
+
+@both
+def test_pulse_that_begins_long_after_the_run(solve):
+    model = Model(
+        {y: sp.KroneckerDelta(sp.floor(t), 1)}, pulses=[Pulse({y: 0}, every=1, first=1e30)]
+    )
+    assert solve(model, {}, {"y": 1}, 3)(3)["y"] == approx(2)
 
 
 def test_paths_go_on_from_a_run():

@@ -11,7 +11,7 @@ import sympy as sp
 from pytest import approx
 from scipy.integrate import quad
 
-from pvslib import Model, SimulationError, simulate, t
+from pvslib import Model, SimulationError, Solution, simulate, t
 from tests.models import MENG, MENG_HISTORY, MENG_PARAMS, T, b, r, tau, u, y
 
 GOOD = {"model": MENG, "params": MENG_PARAMS, "history": MENG_HISTORY, "t_end": 2}
@@ -202,3 +202,12 @@ def test_failure_at_the_first_step_still_carries_the_start():
     with pytest.raises(SimulationError, match="t = 0\\.") as caught:
         simulate(Model({y: sp.log(y(t) - 2)}), {}, {"y": 1}, 2)
     assert caught.value.solution.to_frame().y.tolist() == [1]
+
+
+def test_solution_built_from_pieces_and_a_count_of_pulses():
+    pieces = np.array([[[1.0, 1, 0, 0, 0]], [[5.0, 0, 0, 0, 0]]])
+    options = {"pulses": 1, "period": 2.0, "resolution": 1e-15, "tolerances": (1e-9, 0.0)}
+    run = Solution(("y",), np.array([0.0, 2, 5]), pieces, **options)
+    assert (run.steps, run.pulse_times.tolist()) == (1, [2])
+    assert run([0, 1, 2])["y"].tolist() == [1, 1.5, 2]
+    assert run(2, "right")["y"] == 5

@@ -48,6 +48,10 @@ def test_a_model_with_many_pulses_is_a_value():
     assert ROUNDS.subsystem([S]).pulses[1] == Pulse({S: DOSE[S]}, every=T, first=gap)
     assert r"t = gap,\ T + gap,\ \ldots" in ROUNDS._repr_latex_()
     assert r"t = 2.1,\ gap" in ROUNDS._repr_latex_()
+    saw = Model({S: -sp.Mod(t, 2)}, pulse={S: 0}, period=0.7)
+    assert r"- \left(t \bmod 2\right)" in saw._repr_latex_()
+    assert "t = 0.7 n" in saw._repr_latex_()
+    assert "every 0.7\n" in repr(saw)
     with pytest.raises(AttributeError, match=r"model\.pulses"):
         _ = ROUNDS.pulse
 
@@ -74,6 +78,7 @@ def test_dates_in_any_order_and_container(kind):
         ({"at": [1, 1.0]}, "twice"),
         ({"at": "12"}, "is '12'"),
         ({"at": [[1, 2]]}, "real number"),
+        ({"at": pd.DataFrame([1, 2])}, "one column"),
         ({"at": pd.Series([1, None])}, "nan"),
         ({"at": pd.to_datetime(["2020-01-01"])}, "unit of time"),
         ({"at": [gap]}, "date gap equal -1"),

@@ -171,3 +171,8 @@ def test_bad_input(change, message):
     arguments = {"function": growth_rate, "model": MODEL, "params": {}, "grid": GRID} | change
     with pytest.raises(ValueError, match=message):
         sweep(**arguments)
+
+
+def test_labelled_values_are_not_read_for_their_labels():
+    with pytest.raises(ValueError, match="one column"):
+        sweep(growth_rate, MODEL, {"b": 1, "r": 1}, {"beta": {0: 2.5, 1: 3.5}})

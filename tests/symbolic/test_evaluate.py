@@ -96,3 +96,11 @@ def test_undefined_points_can_be_left_as_gaps():
 def test_bad_input(formula, params, message):
     with pytest.raises(ValueError, match=message):
         evaluate(formula, params)
+
+
+def test_limit_that_depends_on_the_side_is_refused():
+    x, z = sp.symbols("x z")
+    for formula in (abs(x - z) / (x - z), sp.Max(0, x - 1) / (x - 1), sp.atan(1 / (x - z))):
+        with pytest.raises(ValueError, match="no finite real value"):
+            evaluate(formula, {"x": 1, "z": 1})
+    assert evaluate(sp.exp(-1 / x), {"x": 0}) == 0
