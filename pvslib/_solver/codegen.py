@@ -75,7 +75,8 @@ class CompiledModel:
             pass
         raise ValueError(
             "params make a term of the model undefined or infinite, as a division by zero "
-            "does; change the values, or write the term's limit with Piecewise."
+            "does; change the values, or write the term's limit with Piecewise, on a symbol "
+            "that is not declared positive."
         )
 
 

@@ -1,6 +1,7 @@
 """Every way in which a formula becomes a number, against sympy's own evaluation.
 
-``PVSLIB_EXAMPLES=5000 pytest tests/solver/test_generated_code.py`` makes a long run.
+``PVSLIB_EXAMPLES=400 pytest tests/solver/test_generated_code.py`` makes a long run. At seed 417
+sympy itself stalls as it builds the formula.
 """
 
 import contextlib
