@@ -37,6 +37,11 @@ def setup() -> None:
 
     from pvslib.plots import STYLE
 
+    if "matplotlib_inline" in mpl.get_backend() or mpl.get_backend() == "inline":
+        from matplotlib_inline.backend_inline import set_matplotlib_formats
+
+        # The style's layout fits each figure to its frame. Cropping it would draw it all again.
+        set_matplotlib_formats("png", bbox_inches=None)
     mpl.rcParams.update(STYLE)
     np.set_printoptions(precision=6, legacy="1.25")
 

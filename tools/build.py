@@ -8,15 +8,26 @@ python -m tools.build html --stored   # from the stored outputs, without running
 import argparse
 import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 import yaml
 
 from tools import ROOT, derived, kernels, pdf, stored
 from tools.refresh import refresh
+
+# Sphinx loads while the first kernel does, and then waits for the notebooks. The collector would
+# spend a fifth of the time on document trees that are all still in use.
+SPHINX = """
+import gc, sys
+gc.disable()
+import jupyter_book.sphinx, myst_nb.sphinx_ext, sphinx_book_theme, sphinxcontrib.bibtex, tools.site
+from jupyter_book.cli.main import main
+if sys.stdin.read():
+    main()
+"""
 
 
 def stage(source: Path) -> dict[str, Any]:
@@ -32,19 +43,33 @@ def stage(source: Path) -> dict[str, Any]:
     return config
 
 
-def sphinx(source: Path, config: dict[str, Any], builder: str, output: Path) -> bool:
+def run_notebooks(book: Path) -> None:
+    """Replace the outputs in the folder `book`, and all that follows from them."""
+    shutil.rmtree(book / "results", ignore_errors=True)
+    notebooks = stored.paths(book)
+    if not refresh(notebooks):
+        sys.exit("A notebook failed; its error is above.")
+    if faults := derived.update(book, {path.stem for path in notebooks}):
+        sys.exit("\n".join(faults))
+
+
+def sphinx(
+    source: Path, config: dict[str, Any], builder: str, output: Path, *, afresh: bool = False
+) -> bool:
     """Build `source` into `output`/_build/`builder`. Return whether there was no warning."""
     (source / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
-    for folder in (builder, ".doctrees", "jupyter_execute"):
-        shutil.rmtree(output / "_build" / folder, ignore_errors=True)
-    # The collector would spend a fifth of the time on document trees that are all still in use.
-    program = "import gc; gc.disable(); from jupyter_book.cli.main import main; main()"
-    command = [sys.executable, "-c", program, "build"]
+    command = [sys.executable, "-c", SPHINX, "build"]
     command += [str(source), "--builder", builder, "--path-output", str(output)]
     command += ["--all", "--nitpick", "--warningiserror", "--keep-going", "--quiet"]
-    # Sphinx writes its warnings to stderr; stdout holds only banners.
     environment = os.environ | kernels.ONE_THREAD
-    return subprocess.run(command, stdout=subprocess.DEVNULL, env=environment).returncode == 0
+    # Sphinx writes its warnings to stderr; stdout holds only banners.
+    with Popen(command, stdin=PIPE, stdout=DEVNULL, cwd=ROOT, env=environment) as process:
+        if afresh:
+            run_notebooks(source / "book")
+        for folder in (builder, ".doctrees", "jupyter_execute"):
+            shutil.rmtree(output / "_build" / folder, ignore_errors=True)
+        process.communicate(b"go")
+    return process.returncode == 0
 
 
 def main() -> None:
@@ -56,15 +81,8 @@ def main() -> None:
         sys.exit(f"The PDF needs more of TeX. On Debian or Ubuntu:\n  apt install {missing}")
 
     source = ROOT / "_build" / "source"
-    config = stage(source)
-    if not arguments.stored:
-        shutil.rmtree(source / "book" / "results", ignore_errors=True)
-        notebooks = stored.paths(source / "book")
-        if not refresh(notebooks):
-            sys.exit("A notebook failed; its error is above.")
-        if faults := derived.update(source / "book", {path.stem for path in notebooks}):
-            sys.exit("\n".join(faults))
-    if not sphinx(source, config, "html" if arguments.format == "html" else "latex", ROOT):
+    builder = "html" if arguments.format == "html" else "latex"
+    if not sphinx(source, stage(source), builder, ROOT, afresh=not arguments.stored):
         sys.exit("The build failed: every warning above counts as an error.")
     if arguments.format == "html":
         print("The website is at _build/html/index.html")

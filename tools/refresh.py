@@ -84,14 +84,14 @@ def run(path: Path, *, forked: bool, limited: bool) -> tuple[bool, str]:
 
 
 def refresh(paths: Sequence[Path], *, limited: bool = True) -> bool:
-    """Execute the notebooks in place, one per core. Return whether all succeeded.
+    """Execute the notebooks in place, side by side. Return whether all succeeded.
 
     Unless `limited`, a cell may take any time.
     """
-    # The audits take longest and go first, so that the cores end together.
-    paths = sorted(paths, key=lambda p: (stored.is_audit(p), p.stat().st_size), reverse=True)
+    # The chapters are quick and go last, so that the cores end together.
+    paths = sorted(paths, key=lambda path: (path.parent / "audits" / path.name).exists())
     succeeded, cores = True, os.cpu_count() or 1
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(cores + 1) as pool:  # a kernel idles as it starts and ends
         runs = [pool.submit(run, p, forked=len(paths) > cores, limited=limited) for p in paths]
         try:
             for future in as_completed(runs):

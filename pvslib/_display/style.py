@@ -46,7 +46,6 @@ STYLE: dict[Any, Any] = {
     "axes.titlesize": 12,
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.5,
     "legend.fontsize": 11,
     "legend.edgecolor": "none",
