@@ -19,14 +19,15 @@ from tools import ROOT, derived, kernels, pdf, stored
 from tools.refresh import refresh
 
 # Sphinx loads while the first kernel does, and then waits for the notebooks. The collector would
-# spend a fifth of the time on document trees that are all still in use.
+# spend a fifth of the time on document trees that are all still in use, and seconds at the exit.
 SPHINX = """
-import gc, sys
+import gc, os, sys
 gc.disable()
 import jupyter_book.sphinx, myst_nb.sphinx_ext, sphinx_book_theme, sphinxcontrib.bibtex, tools.site
 from jupyter_book.cli.main import main
 if sys.stdin.read():
-    main()
+    main(standalone_mode=False)
+    os._exit(0)
 """
 
 

@@ -18,6 +18,7 @@ ENVIRONMENT = ONE_THREAD | {
     "JUPYTER_PREFER_ENV_PATH": "1",
     "MPLBACKEND": "module://matplotlib_inline.backend_inline",
     "PVSLIB_PROGRESS": "0",
+    "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # or loading the debugger prints advice
     "SYMPY_CACHE_SIZE": "50000",
 }
 

@@ -11,7 +11,8 @@ os.environ.update(ENVIRONMENT)  # before numpy and matplotlib read it
 
 # A fork imports its parent's main module again, so what the tools import is here too.
 MODULES = """
-    ipykernel.kernelapp nbclient pandas scipy.integrate scipy.optimize sympy.physics.units
+    ipykernel.debugger ipykernel.kernelapp nbclient pandas scipy.integrate scipy.interpolate
+    scipy.optimize sympy.integrals.manualintegrate sympy.physics.units
     pvslib.claims pvslib.notebook pvslib.plots pvslib.proof pvslib.reference pvslib.search
     tools.derived
 """

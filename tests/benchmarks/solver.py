@@ -72,7 +72,10 @@ def cost_of_pulses():
         ),
     }
     problem = {**models.MENG_PARAMS, "tau": 0.7317}, models.MENG_HISTORY, 100
-    return {name: best_time(partial(simulate, x, *problem), 1) for name, x in variants.items()}
+    runs = [partial(simulate, x, *problem) for x in variants.values()]
+    # In turns, so that a slow spell of the machine meets them all.
+    turns = [[best_time(run, 0.02) for run in runs] for _ in range(50)]
+    return dict(zip(variants, np.min(turns, axis=0), strict=True))
 
 
 def first_results():
