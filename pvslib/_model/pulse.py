@@ -113,7 +113,9 @@ class Pulse:
         self.effect = MappingProxyType(dict(effect))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Pulse) and self.__getstate__() == other.__getstate__()
+        if not isinstance(other, Pulse):
+            return False
+        return self.effect == other.effect and self.at == other.at and self._times == other._times
 
     def __hash__(self) -> int:
         return hash((frozenset(self.effect.items()), self._times))

@@ -35,24 +35,27 @@ SETTINGS = {
 }
 
 
-def best_time(function, budget=0.25):
-    """Return the shortest of at least three runs that together fill `budget` seconds."""
-    times = timeit.repeat(function, number=1, repeat=3)
-    return min(times + timeit.repeat(function, number=1, repeat=int(budget / min(times))))
+def best_times(functions, turns, budget=0.03):
+    """Return each one's shortest run. They take turns, so that a slow spell meets them all."""
+
+    def turn(function):
+        once = timeit.timeit(function, number=1)
+        return min([once, *timeit.repeat(function, number=1, repeat=int(budget / once))])
+
+    return np.min([[turn(function) for function in functions] for _ in range(turns)], axis=0)
 
 
 def time_against_error(tau):
     """Return, for each solver, the (seconds, error) pairs that no other setting of it beats."""
     exact = peers.scipy_solver(tau, 1e-13, depth=7)()
     assert np.abs(exact[-1] - models.MENG_FINAL[tau]).max() < 1e-12
-    fronts = {}
-    for name, factories in SETTINGS.items():
-        solvers = [factory(tau) for factory in factories]
-        front = []
-        for seconds, error in sorted((best_time(s), np.abs(s() - exact).max()) for s in solvers):
-            if not front or error < front[-1][1]:
-                front.append((seconds, error))
-        fronts[name] = front
+    names = [name for name, factories in SETTINGS.items() for _ in factories]
+    solvers = [factory(tau) for factories in SETTINGS.values() for factory in factories]
+    errors = [np.abs(solve() - exact).max() for solve in solvers]
+    fronts = {name: [] for name in SETTINGS}
+    for seconds, error, name in sorted(zip(best_times(solvers, 4), errors, names, strict=True)):
+        if not fronts[name] or error < fronts[name][-1][1]:
+            fronts[name].append((seconds, error))
     return fronts
 
 
@@ -73,9 +76,7 @@ def cost_of_pulses():
     }
     problem = {**models.MENG_PARAMS, "tau": 0.7317}, models.MENG_HISTORY, 100
     runs = [partial(simulate, x, *problem) for x in variants.values()]
-    # In turns, so that a slow spell of the machine meets them all.
-    turns = [[best_time(run, 0.02) for run in runs] for _ in range(50)]
-    return dict(zip(variants, np.min(turns, axis=0), strict=True))
+    return dict(zip(variants, best_times(runs, 40), strict=True))
 
 
 def first_results():
@@ -118,14 +119,15 @@ def growth_with_horizon():
             models.MANY_DELAYS_HISTORY,
         ),
     }
-    return {
-        name: _cost(*problem, 1000) / _cost(*problem, 100) for name, problem in problems.items()
-    }
+    factors = {}
+    for name, problem in problems.items():
+        runs = [partial(simulate, *problem, end) for end in (100, 1000)]
+        short, long = map(_cost, runs, best_times(runs, 30))
+        factors[name] = long / short
+    return factors
 
 
-def _cost(*arguments):
-    solve = partial(simulate, *arguments)
-    seconds = best_time(solve, budget=1)
+def _cost(solve, seconds):
     tracemalloc.start()
     steps = solve().steps
     peak = tracemalloc.get_traced_memory()[1]

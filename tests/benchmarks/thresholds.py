@@ -1,7 +1,6 @@
 """The cost of exact thresholds."""
 
 import time
-import timeit
 from itertools import count
 
 import numpy as np
@@ -9,15 +8,11 @@ import sympy as sp
 
 from pvslib import growth_rate, reproduction_number, sweep
 from tests.benchmarks.peers import jitcdde_solver
+from tests.benchmarks.solver import best_times
 from tests.models import MENG, MENG_PARAMS
 from tests.thresholds.age_groups import age_groups
 
 JITCDDE_TOLERANCE = 5e-11  # for an error of 1e-9 in the solver's benchmark
-
-
-def cpu_seconds(function, number):
-    function()  # deriving and compiling happen once, and are left out
-    return min(timeit.repeat(function, timer=time.process_time, number=number, repeat=5)) / number
 
 
 def at_new_points(function, tau):
@@ -52,9 +47,9 @@ def measure():
     """Return the rows of a table: the task, its time, and its share of a run of jitcdde."""
     rows = []
     for tau in (1, 0.7317):
-        peer = cpu_seconds(jitcdde_solver(tau, JITCDDE_TOLERANCE), 1)
-        for name, function in (("$R_0$", reproduction_number), ("growth rate", growth_rate)):
-            seconds = cpu_seconds(at_new_points(function, tau), 30)
+        ours = [at_new_points(function, tau) for function in (reproduction_number, growth_rate)]
+        peer, *times = best_times([jitcdde_solver(tau, JITCDDE_TOLERANCE), *ours], 30)
+        for name, seconds in zip(("$R_0$", "growth rate"), times, strict=True):
             task = rf"one {name}, $\tau = {tau}$"
             rows.append([task, f"{seconds * 1e3:.2g} ms", f"{seconds / peer:.2f}"])
 
