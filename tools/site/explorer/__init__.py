@@ -33,7 +33,7 @@ def start(app: Sphinx) -> None:
     if app.builder.format != "html" or not (Path(app.srcdir) / f"{PAGE}.md").exists():
         return
     folder = Path(app.outdir) / "_static" / FOLDER
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     worker = context.Process(target=write_data, args=(folder,), daemon=True)
     worker.start()
 
