@@ -247,3 +247,18 @@ def test_delay_that_rounds_to_just_below_zero(solve):
     assert solve(model, {"tau": 0.3, "m": 0.1, "T": 0.2}, {y: 1}, 1)(1)[y] == approx(1 / math.e)
     with pytest.raises(ValueError, match="delay"):
         solve(model, {"tau": 0.2999999, "m": 0.1, "T": 0.2}, {y: 1}, 1)
+
+
+def test_pulses_are_equal_only_with_the_same_effect_and_times():
+    def pulses():
+        timings = [
+            {"every": 1},
+            {"every": 2},
+            {"every": 1, "first": 2},
+            {"at": [1, 2]},
+            {"at": [1]},
+        ]
+        return [Pulse({y: y(t) / k}, **timing) for k in (2, 3) for timing in timings]
+
+    for i, one in enumerate(pulses()):
+        assert [j for j, other in enumerate(pulses()) if one == other] == [i]
