@@ -55,6 +55,9 @@ FALSE = [
     (x > 0, [x**a < 1]),
     (y > 0, [(x**n < 0) | (y > 0)]),
     (x**y > -a, []),
+    ((x**2 + x) / x >= x, []),  # true wherever it is defined, as are the next two
+    (log(x) ** 2 >= 0, []),
+    ((x**y + 1) ** 2 + a > 0, []),
     (meng.R1 > 1, [meng.R2 > 1, meng.standing_assumption > 0]),
 ]
 
